@@ -1,0 +1,19 @@
+"""Timing and reporting for the benchmark scripts."""
+
+import time
+
+
+def best_times(*functions, repeats=3):
+    """The shortest time of each function, in seconds. They take turns, to share any noise."""
+    best = [float("inf")] * len(functions)
+    for _ in range(repeats):
+        for position, function in enumerate(functions):
+            start = time.perf_counter()
+            function()
+            best[position] = min(best[position], time.perf_counter() - start)
+    return best
+
+
+def report(case, ours, peer, theirs):
+    """Print one comparison, with the ratio of the peer's time to ours."""
+    print(f"{case:<44} {ours:9.4f} s   {peer:<22} {theirs:9.4f} s   ratio {theirs / ours:7.2f}")

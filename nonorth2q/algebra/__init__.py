@@ -1,0 +1,1 @@
+"""Indices, tensors, ladders, expressions, their canonical form and Wick's theorem."""

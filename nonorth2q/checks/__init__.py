@@ -1,0 +1,1 @@
+"""Proofs of identities, and invariance checks on real integrals."""

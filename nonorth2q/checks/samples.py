@@ -1,0 +1,55 @@
+"""Seeded random overlaps and integrals."""
+
+from typing import TypeAlias
+
+import numpy as np
+
+from nonorth2q.orbitals.arrays import Array, adjoint
+from nonorth2q.orbitals.integrals import Integrals
+
+Seed: TypeAlias = int | np.random.Generator | None
+
+
+def random_array(shape: tuple[int, ...], seed: Seed = None, *, real: bool = False) -> Array:
+    """An array of independent normal entries."""
+    rng = np.random.default_rng(seed)
+    array = rng.standard_normal(shape)
+    return array if real else array + 1j * rng.standard_normal(shape)
+
+
+def random_unitary(orbitals: int, seed: Seed = None, *, real: bool = False) -> Array:
+    """A unitary matrix, uniformly distributed; orthogonal if `real`."""
+    unitary, triangle = np.linalg.qr(random_array((orbitals, orbitals), seed, real=real))
+    result: Array = unitary * (triangle.diagonal() / np.abs(triangle.diagonal()))
+    return result
+
+
+def random_overlap(orbitals: int, seed: Seed = None, *, real: bool = False) -> Array:
+    """An overlap matrix with eigenvalues from 0.3 to 2, whose diagonal is not 1."""
+    rng = np.random.default_rng(seed)
+    unitary = random_unitary(orbitals, rng, real=real)
+    overlap = (unitary * rng.uniform(0.3, 2.0, orbitals)) @ adjoint(unitary)
+    result: Array = (overlap + adjoint(overlap)) / 2
+    return result
+
+
+def random_integrals(
+    orbitals: int,
+    seed: Seed = None,
+    *,
+    electrons: int | tuple[int, int] | None = None,
+    real: bool = False,
+    hermitian: bool = True,
+) -> Integrals:
+    """Integrals with the symmetries of complex orbitals, or of real ones, and no others."""
+    rng = np.random.default_rng(seed)
+    overlap = random_overlap(orbitals, rng, real=real)
+    core = random_array((orbitals,) * 2, rng, real=real)
+    eri = random_array((orbitals,) * 4, rng, real=real) / 4
+    eri = (eri + eri.transpose(2, 3, 0, 1)) / 2
+    if hermitian:
+        core = (core + adjoint(core)) / 2
+        eri = (eri + eri.transpose(1, 0, 3, 2).conj()) / 2
+        if real:
+            eri = (eri + eri.transpose(1, 0, 2, 3)) / 2
+    return Integrals(overlap, core, eri, electrons=electrons, eri_order="chemists")

@@ -1,0 +1,1 @@
+"""Files, PySCF and OpenFermion."""

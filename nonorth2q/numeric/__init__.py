@@ -1,0 +1,1 @@
+"""Evaluation, code generation, determinant spaces, kernels and solvers."""

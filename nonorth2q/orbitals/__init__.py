@@ -1,0 +1,1 @@
+"""The overlap matrix, its powers, orthogonalization and the integrals."""

@@ -1,0 +1,87 @@
+"""Validated, read-only arrays of floats, complex numbers or SymPy entries."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+import sympy
+from numpy.typing import NDArray
+
+from nonorth2q.errors import InputError
+
+Array: TypeAlias = NDArray[Any]
+
+
+def as_array(value: Any, name: str) -> Array:
+    """A finite, read-only copy of `value`: float64, complex128, or objects if it holds SymPy.
+
+    An array that was passed through `freeze` is taken over without a copy.
+    """
+    try:
+        array = np.asarray(value.tolist() if isinstance(value, sympy.NDimArray) else value)
+    except ValueError:
+        raise InputError(f"{name} is not a rectangular array") from None
+    if array.dtype == object:
+        return freeze(_exact_copy(array, name))
+    if array.dtype.kind not in "biufc":
+        raise InputError(f"{name} must hold numbers, not {array.dtype.name}")
+    dtype = np.complex128 if array.dtype.kind == "c" else np.float64
+    is_frozen = array.flags.owndata and not array.flags.writeable
+    array = np.array(array, dtype=dtype, order="C", copy=None if is_frozen else True)
+    # A sum finds a NaN without the temporary array that isfinite needs.
+    with np.errstate(all="ignore"):
+        suspect = not np.isfinite(array.sum())
+    if suspect and (bad := np.argwhere(~np.isfinite(array))).size + (array.ndim == 0):
+        position = [int(axis) for axis in bad[0]]
+        raise InputError(f"{name}{position or ''} is NaN or infinite")
+    return freeze(array)
+
+
+def freeze(array: Array) -> Array:
+    """Make `array` read-only, in place."""
+    array.flags.writeable = False
+    return array
+
+
+def is_exact(array: Array) -> bool:
+    """Whether `array` holds SymPy entries."""
+    return bool(array.dtype == object)
+
+
+def adjoint(matrix: Array) -> Array:
+    """The conjugate transpose."""
+    return matrix.conj().T
+
+
+def agree(left: Array, right: Array, tolerance: float) -> bool:
+    """Whether two arrays are equal: exactly for SymPy entries, else to an absolute tolerance.
+
+    It goes slice by slice, so it needs little memory and stops at the first difference.
+    """
+    for left_slice, right_slice in zip(left, right, strict=True):
+        difference = np.atleast_1d(left_slice - right_slice)
+        if is_exact(difference):
+            if any(entry != 0 and sympy.simplify(entry) != 0 for entry in difference.flat):
+                return False
+        elif np.abs(difference).max(initial=0.0) > tolerance:
+            return False
+    return True
+
+
+def magnitude(array: Array) -> float:
+    """The scale of the entries, for relative tolerances; 1 for SymPy entries."""
+    if is_exact(array):
+        return 1.0
+    parts = (array.real, array.imag) if np.iscomplexobj(array) else (array,)
+    return float(max(max(part.max(initial=0.0), -part.min(initial=0.0)) for part in parts))
+
+
+def _exact_copy(array: Array, name: str) -> Array:
+    exact = np.empty(array.shape, dtype=object)
+    for position, entry in np.ndenumerate(array):
+        try:
+            exact[position] = sympy.sympify(entry, strict=True)
+        except sympy.SympifyError:
+            raise InputError(f"{name} must hold numbers, not {entry!r}") from None
+        if exact[position].has(sympy.nan, sympy.oo, -sympy.oo, sympy.zoo):
+            raise InputError(f"{name}{list(position) or ''} is NaN or infinite")
+    return exact

@@ -1,0 +1,44 @@
+"""Counts of electrons and spin quantum numbers."""
+
+import numbers
+from typing import Any
+
+from nonorth2q.errors import InputError
+
+
+def as_count(value: Any, name: str) -> int:
+    """`value` as a whole number that is not negative."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or value < 0:
+        raise InputError(f"{name} must be a whole number, 0 or more, not {value!r}")
+    return int(value)
+
+
+def twice(spin: Any, name: str = "spin") -> int:
+    """2·spin, for a spin that is a multiple of ½."""
+    try:
+        doubled = 2 * float(spin)
+    except (TypeError, ValueError):
+        doubled = float("nan")
+    if isinstance(spin, str | bool) or not doubled.is_integer():
+        raise InputError(f"{name} must be a multiple of 1/2 (0, 0.5, 1, …), not {spin!r}")
+    return int(doubled)
+
+
+def split_electrons(electrons: int, projection: Any, orbitals: int) -> tuple[int, int]:
+    """(up, down) for N electrons with the spin projection M, or the lowest if that is None."""
+    excess = electrons % 2 if projection is None else twice(projection)
+    if electrons > 2 * orbitals:
+        raise InputError(f"{electrons} electrons do not fit in {orbitals} spatial orbitals")
+    if (electrons - excess) % 2:
+        parity, kind = ("odd", "half-integer") if electrons % 2 else ("even", "whole")
+        raise InputError(
+            f"{electrons} electrons cannot have spin {excess / 2:g}: an {parity} number of "
+            f"electrons has a {kind} spin"
+        )
+    highest = min(electrons, 2 * orbitals - electrons)
+    if abs(excess) > highest:
+        raise InputError(
+            f"{electrons} electrons in {orbitals} spatial orbitals cannot have spin "
+            f"{excess / 2:g}: the highest is {highest / 2:g}"
+        )
+    return (electrons + excess) // 2, (electrons - excess) // 2

@@ -1,0 +1,295 @@
+"""The overlap, one-electron and two-electron integrals of a set of orbitals."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+import sympy
+
+from nonorth2q.errors import InputError
+from nonorth2q.limits import require_memory
+from nonorth2q.orbitals.arrays import (
+    Array,
+    adjoint,
+    agree,
+    as_array,
+    freeze,
+    is_exact,
+    magnitude,
+)
+from nonorth2q.orbitals.electrons import as_count, split_electrons, twice
+from nonorth2q.orbitals.overlap import as_overlap, overlap_power, warn_if_ill_conditioned
+from nonorth2q.orbitals.transforms import half_transform, transform_axes
+
+# Wide enough for integrals that a file rounded to eight digits.
+_SYMMETRY_TOLERANCE = 1e-8
+
+
+class Integrals:
+    """S[i,j] = ⟨χi|χj⟩, h[i,k] = ⟨χi|h|χk⟩ and (ik|jl), validated and read-only.
+
+    Entries are real, complex or SymPy. h and (ik|jl) need not be Hermitian.
+
+    Args:
+        overlap: Hermitian and positive definite, with any diagonal.
+        core: the one-electron integrals. None counts as zero.
+        eri: the two-electron integrals, with (ik|jl) = (jl|ik). None counts as zero.
+        constant: the energy that no operator carries, such as the nuclear repulsion.
+        electrons: their number, or the pair (up, down).
+        spin_projection: M, which solvers use when they are given no spin.
+        spin_orbitals: True for modes that alternate up and down, False for spatial orbitals.
+            Left out, an expression without spins takes each orbital as one mode.
+        eri_order: "chemists" or "physicists". `eri` is stored in chemists' order.
+        labels: a name for each orbital.
+        atoms: for each orbital, the number of its atom, from 0.
+    """
+
+    overlap: Array
+    core: Array | None
+    eri: Array | None
+    constant: Any
+    electrons: int | None
+    spin_projection: float | None
+    spin_orbitals: bool | None
+    labels: tuple[str, ...] | None
+    atoms: tuple[int, ...] | None
+
+    def __init__(
+        self,
+        overlap: Any,
+        core: Any = None,
+        eri: Any = None,
+        constant: Any = 0.0,
+        electrons: int | tuple[int, int] | None = None,
+        *,
+        spin_projection: float | None = None,
+        spin_orbitals: bool | None = None,
+        eri_order: Literal["chemists", "physicists"] | None = None,
+        labels: Sequence[str] | None = None,
+        atoms: Sequence[int] | None = None,
+    ) -> None:
+        overlap = as_overlap(overlap)
+        size = len(overlap)
+        if spin_orbitals and size % 2:
+            raise InputError(f"spin orbitals come in up and down pairs, but there are {size}")
+        for name, values in (("labels", labels), ("atoms", atoms)):
+            if values is not None and len(values) != size:
+                raise InputError(f"{name} has {len(values)} entries for {size} orbitals")
+        spatial = size // 2 if spin_orbitals else size
+        count, projection = _electrons(electrons, spin_projection, spatial)
+        self.__dict__.update(
+            overlap=overlap,
+            core=None if core is None else _shaped(core, "core", (size,) * 2),
+            eri=None if eri is None else _chemists(_shaped(eri, "eri", (size,) * 4), eri_order),
+            constant=_shaped(constant, "constant", ()).item(),
+            electrons=count,
+            spin_projection=projection,
+            spin_orbitals=spin_orbitals,
+            labels=None if labels is None else tuple(map(str, labels)),
+            atoms=None if atoms is None else tuple(as_count(a, "an atom") for a in atoms),
+        )
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError(f"Integrals are read-only: use .replace({name}=...)")
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(
+            {name: freeze(v) if isinstance(v, np.ndarray) else v for name, v in state.items()}
+        )
+
+    def __repr__(self) -> str:
+        kind = "spin orbitals" if self.spin_orbitals else "orbitals"
+        electrons = "" if self.electrons is None else f", {self.electrons} electrons"
+        return f"<Integrals: {self.orbitals} {kind}{electrons}>"
+
+    @property
+    def orbitals(self) -> int:
+        """The size of the overlap matrix."""
+        return len(self.overlap)
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        """float64, complex128, or object if any array holds SymPy entries."""
+        return np.result_type(*(a for a in (self.overlap, self.core, self.eri) if a is not None))
+
+    @cached_property
+    def is_hermitian(self) -> bool:
+        """Whether the Hamiltonian is Hermitian, as all but transformed ones are."""
+        return (
+            (self.core is None or _has_symmetry(self.core, (1, 0), conjugate=True))
+            and (self.eri is None or _has_symmetry(self.eri, (1, 0, 3, 2), conjugate=True))
+            and not (isinstance(self.constant, complex) and abs(self.constant.imag) > 1e-12)
+        )
+
+    def hamiltonian_arrays(self) -> tuple[Array, Array]:
+        """(core, eri), with zeros for a part that is absent."""
+        if self.core is None and self.eri is None:
+            raise InputError("these integrals hold only an overlap matrix, and no Hamiltonian")
+        size, dtype = self.orbitals, self.dtype
+        if self.eri is None:
+            require_memory(size**4 * dtype.itemsize, f"the integrals of {size} orbitals")
+        return (
+            np.zeros((size,) * 2, dtype) if self.core is None else self.core,
+            np.zeros((size,) * 4, dtype) if self.eri is None else self.eri,
+        )
+
+    def half_transformed(self) -> tuple[Array, Array]:
+        """h̃[i,k] = Σ S⁻¹[i,p] h[p,k] and g̃[i,k,j,l] = Σ S⁻¹[i,p] S⁻¹[j,q] (pk|ql)."""
+        core, eri = self.hamiltonian_arrays()
+        warn_if_ill_conditioned(self.overlap, "the half-transformed integrals")
+        inverse = overlap_power(self.overlap, -1)
+        return inverse @ core, half_transform(eri, inverse)
+
+    def generalized(self, electrons: int | None = None, *, symmetrize: bool = False) -> Array:
+        """G[i,k,j,l] = g̃[i,k,j,l] + 2/(N−1) δ_jl h̃[i,k].
+
+        With `symmetrize`, the mean of G[i,k,j,l] and G[j,l,i,k], which gives the same Ĥ.
+        """
+        count = self.electron_count(electrons)
+        if count < 2:
+            raise InputError(
+                f"the generalized integrals need at least 2 electrons, but N = {count}: they "
+                "divide by N − 1 to spread the one-electron part over pairs"
+            )
+        core, eri = self.half_transformed()
+        eri = eri.astype(np.result_type(core, eri), copy=False)
+        share = core / (sympy.Integer(count - 1) if is_exact(core) else count - 1)
+        for j in range(self.orbitals):
+            eri[:, :, j, j] += share
+            if symmetrize:
+                eri[j, j] += share
+            else:
+                eri[:, :, j, j] += share
+        return eri
+
+    def electron_count(self, electrons: int | None = None) -> int:
+        """`electrons` if it is given, else the number that these integrals carry."""
+        if electrons is not None:
+            return as_count(electrons, "electrons")
+        if self.electrons is None:
+            raise InputError("the number of electrons is not known: give electrons")
+        return self.electrons
+
+    def transform(self, C: Any) -> "Integrals":
+        """The integrals over the orbitals χC. C may have fewer columns than rows."""
+        C = as_array(C, "C")
+        if C.ndim != 2 or len(C) != self.orbitals or C.shape[1] == 0:
+            raise InputError(
+                f"C must have one row for each of the {self.orbitals} orbitals and a column for "
+                f"each new one, but its shape is {C.shape}"
+            )
+        sides = (C.conj(), C)
+        overlap = adjoint(C) @ self.overlap @ C
+        eri = None if self.eri is None else transform_axes(self.eri, sides * 2)
+        core = None if self.core is None else transform_axes(self.core, sides)
+        result = self.replace(
+            overlap=overlap if is_exact(overlap) else (overlap + adjoint(overlap)) / 2,
+            core=None,
+            eri=None,
+            labels=None,
+            atoms=None,
+        )
+        # Rounding grows with cond(C), so the symmetries are inherited and not tested again.
+        return result._with(core, eri, self.is_hermitian)
+
+    def to_spin_orbitals(self) -> "Integrals":
+        """The integrals over 2K modes: 2i is orbital i with spin up, 2i+1 with spin down."""
+        if self.spin_orbitals:
+            return self
+        size = 2 * self.orbitals
+        eri = None
+        if self.eri is not None:
+            require_memory(16 * self.eri.nbytes, f"the integrals of {size} spin orbitals")
+            eri = np.zeros((size,) * 4, self.eri.dtype)
+            for first, second in np.ndindex(2, 2):
+                eri[first::2, first::2, second::2, second::2] = self.eri
+        spin = np.eye(2, dtype=int)
+        result = self.replace(
+            overlap=np.kron(self.overlap, spin),
+            core=None,
+            eri=None,
+            spin_orbitals=True,
+            labels=self.labels and [f"{label} {s}" for label in self.labels for s in "↑↓"],
+            atoms=self.atoms and [atom for atom in self.atoms for _ in range(2)],
+        )
+        core = None if self.core is None else np.kron(self.core, spin)
+        return result._with(core, eri, self.is_hermitian)
+
+    def replace(self, **changes: Any) -> "Integrals":
+        """A copy with some arguments of the constructor changed.
+
+        A new number of electrons discards the old spin projection.
+        """
+        fields = {name: getattr(self, name) for name in Integrals.__annotations__}
+        if changes.get("electrons", self.electrons) != self.electrons:
+            fields["spin_projection"] = None
+        if changes.keys() & {"overlap", "core", "eri"}:
+            kept_order = {} if "eri" in changes else {"eri_order": "chemists"}
+            return Integrals(**(fields | kept_order | changes))
+        result = Integrals(**(fields | changes | {"core": None, "eri": None}))
+        return result._with(self.core, self.eri, None)
+
+    def _with(self, core: Array | None, eri: Array | None, hermitian: bool | None) -> "Integrals":
+        """Adopt arrays that derive from validated ones."""
+        for name, array in (("core", core), ("eri", eri)):
+            self.__dict__[name] = None if array is None else as_array(freeze(array), name)
+        if hermitian:
+            self.__dict__["is_hermitian"] = True
+        return self
+
+
+def _shaped(value: Any, name: str, shape: tuple[int, ...]) -> Array:
+    array = as_array(value, name)
+    if array.shape != shape:
+        expected = f"the overlap matrix calls for {shape}" if shape else "it must be one number"
+        raise InputError(f"{name} has the shape {array.shape}, but {expected}")
+    return array
+
+
+def _electrons(electrons: Any, projection: Any, orbitals: int) -> tuple[int | None, float | None]:
+    if projection is not None:
+        projection = twice(projection, "spin_projection") / 2
+    if isinstance(electrons, tuple | list) and len(electrons) == 2:
+        up, down = (as_count(count, "electrons") for count in electrons)
+        if projection not in (None, (up - down) / 2):
+            raise InputError(f"electrons={electrons} contradicts spin_projection={projection}")
+        electrons, projection = up + down, (up - down) / 2
+    if electrons is not None:
+        electrons = as_count(electrons, "electrons")
+        split_electrons(electrons, projection, orbitals)
+    return electrons, projection
+
+
+def _has_symmetry(array: Array, axes: tuple[int, ...], *, conjugate: bool = False) -> bool:
+    tolerance = _SYMMETRY_TOLERANCE * magnitude(array)
+    image = array.transpose(axes)
+    if conjugate and np.iscomplexobj(array):
+        return all(agree(a, b.conj(), tolerance) for a, b in zip(array, image, strict=True))
+    if conjugate and is_exact(array) and any(entry.has(sympy.I) for entry in array.flat):
+        image = image.conj()
+    return agree(array, image, tolerance)
+
+
+def _chemists(eri: Array, order: str | None) -> Array:
+    if order == "physicists":
+        eri = freeze(eri.transpose(0, 2, 1, 3).copy())
+    elif order is None:
+        if (
+            not (np.iscomplexobj(eri) and eri.imag.any())
+            and _has_symmetry(eri, (2, 1, 0, 3))
+            and _has_symmetry(eri, (1, 0, 3, 2))
+            and not _has_symmetry(eri, (1, 0, 2, 3))
+        ):
+            raise InputError(
+                "eri has its eightfold symmetry in physicists' order ⟨ij|kl⟩, not in chemists' "
+                'order (ik|jl): say which is meant with eri_order="physicists" or "chemists"'
+            )
+    elif order != "chemists":
+        raise InputError(f'eri_order must be "chemists" or "physicists", not {order!r}')
+    if not _has_symmetry(eri, (2, 3, 0, 1)):
+        raise InputError(
+            "eri lacks the symmetry (ik|jl) = (jl|ik) between the two electrons. Check its index "
+            "order; if that is right, (eri + eri.transpose(2, 3, 0, 1)) / 2 is the same operator"
+        )
+    return eri

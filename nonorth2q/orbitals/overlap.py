@@ -1,0 +1,130 @@
+"""The overlap matrix S[i,j] = ⟨χi|χj⟩: its validation, powers and conditioning."""
+
+import warnings
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+import sympy
+
+from nonorth2q.errors import ConditioningWarning, InputError, LinearDependenceError
+from nonorth2q.orbitals.arrays import (
+    Array,
+    adjoint,
+    agree,
+    as_array,
+    freeze,
+    is_exact,
+    magnitude,
+)
+
+EPSILON = float(np.finfo(np.float64).eps)
+SYMMETRY_TOLERANCE = 1e-10
+# Biorthogonal quantities carry an error of about ε·cond(S)²: 1e-6 at this value.
+ILL_CONDITIONED = 7e4
+
+
+def as_overlap(value: Any, *, allow_singular: bool = False) -> Array:
+    """`value` as a read-only, Hermitian, positive definite matrix."""
+    overlap = as_array(value, "overlap")
+    if overlap.ndim != 2 or overlap.shape[0] != overlap.shape[1] or overlap.size == 0:
+        raise InputError(f"overlap must be a square matrix, but its shape is {overlap.shape}")
+    if is_exact(overlap):
+        _check_exact(overlap, allow_singular)
+        return overlap
+    if not agree(overlap, adjoint(overlap), SYMMETRY_TOLERANCE * magnitude(overlap)):
+        i, j = np.unravel_index(np.abs(overlap - adjoint(overlap)).argmax(), overlap.shape)
+        raise InputError(
+            f"overlap is not Hermitian: S[{i},{j}] = {overlap[i, j]:.12g} is not the complex "
+            f"conjugate of S[{j},{i}] = {overlap[j, i]:.12g}"
+        )
+    overlap = freeze((overlap + adjoint(overlap)) / 2)
+    _check_definite(overlap, allow_singular)
+    return overlap
+
+
+def overlap_power(overlap: Array, power: Fraction | float) -> Array:
+    """S^power, on the positive definite branch."""
+    if is_exact(overlap):
+        exact = sympy.Matrix(overlap) ** sympy.Rational(power)
+        return np.array(exact.applyfunc(sympy.simplify).tolist(), dtype=object)
+    if power == int(power):
+        if power < 0:
+            frame = canonical_frame(overlap)
+            overlap = frame @ adjoint(frame)
+        return np.linalg.matrix_power(overlap, abs(int(power))).copy()
+    # The singular values of the Cholesky factor keep small eigenvalues positive.
+    vectors, roots, _ = scipy.linalg.svd(np.linalg.cholesky(overlap), lapack_driver="gesvd")
+    result: Array = (vectors * roots ** (2 * float(power))) @ adjoint(vectors)
+    return result
+
+
+def canonical_frame(overlap: Array) -> Array:
+    """C = U s^(−1/2) of the normalised orbitals: the most accurate C with C†SC = 1."""
+    norms, normalised = _normalised(overlap)
+    values, vectors = np.linalg.eigh(normalised)
+    frame: Array = vectors / np.sqrt(values) / norms[:, None]
+    return frame
+
+
+def condition_number(overlap: Array) -> float:
+    """cond(S), the ratio of the largest eigenvalue to the smallest."""
+    return float(np.linalg.cond(overlap))
+
+
+def warn_if_ill_conditioned(overlap: Array, what: str) -> None:
+    """Warn that `what`, a result in the biorthogonal frame, has lost digits."""
+    if is_exact(overlap):
+        return
+    condition = condition_number(_normalised(overlap)[1])
+    if condition > ILL_CONDITIONED:
+        warnings.warn(
+            f"the orbitals are nearly linearly dependent, cond(S) = {condition:.1e}: {what} may "
+            f"have a relative error of {min(1.0, EPSILON * condition**2):.0e}. The canonical "
+            "orthogonalization loses fewest digits",
+            ConditioningWarning,
+            stacklevel=3,
+        )
+
+
+def _normalised(overlap: Array) -> tuple[Array, Array]:
+    norms = np.sqrt(np.abs(overlap.diagonal()))
+    norms = np.where(norms > 0, norms, 1.0)
+    return norms, overlap / np.outer(norms, norms)
+
+
+def _check_definite(overlap: Array, allow_singular: bool) -> None:
+    values, vectors = np.linalg.eigh(_normalised(overlap)[1])
+    # Files round their entries, which leaves a singular matrix slightly indefinite.
+    if values[0] < -1e-8 * abs(values[-1]):
+        raise InputError(
+            f"overlap is not positive definite: with normalised orbitals it has the eigenvalue "
+            f"{values[0]:.3g}, so it is not the overlap of any orbitals"
+        )
+    null = values <= 8 * len(values) * EPSILON * values[-1]
+    if null.any() and not allow_singular:
+        weights = np.linalg.norm(vectors[:, null], axis=1)
+        raise _dependence(np.flatnonzero(weights > 1e-3 * weights.max()).tolist())
+
+
+def _check_exact(overlap: Array, allow_singular: bool) -> None:
+    # A plain symbol is complex to SymPy, but whoever writes [[1, s], [s, 1]] means it real.
+    matrix = sympy.Matrix(overlap)
+    undeclared = {s: sympy.Dummy(real=True) for s in matrix.free_symbols if s.is_real is None}
+    if not any(
+        (m - m.H).applyfunc(sympy.simplify).is_zero_matrix
+        for m in (matrix, matrix.xreplace(undeclared))
+    ):
+        raise InputError("overlap is not Hermitian: it differs from its conjugate transpose")
+    if not matrix.free_symbols:
+        _check_definite(np.array(matrix.evalf().tolist(), dtype=complex), allow_singular=True)
+    if not allow_singular and (null := matrix.nullspace(simplify=True)):
+        raise _dependence([i for i in range(matrix.rows) if any(v[i] != 0 for v in null)])
+
+
+def _dependence(orbitals: list[int]) -> LinearDependenceError:
+    return LinearDependenceError(
+        f"overlap is singular: orbitals {', '.join(map(str, orbitals))} are linearly dependent. "
+        'Remove one, or use orthogonalize(S, "canonical", threshold=...) to drop the combination'
+    )

@@ -1,0 +1,45 @@
+"""A progress bar on standard error, for work that turns out to be long."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+
+QUIET_SECONDS = 1.0
+
+
+@contextmanager
+def progress(description: str, total: int | None = None) -> Iterator[Callable[[], None]]:
+    """Yield a function to call after each step.
+
+    Nothing is drawn unless standard error is a terminal and the work has taken a second.
+    """
+    if sys.stderr is None or not sys.stderr.isatty():
+        yield lambda: None
+        return
+
+    start, done = time.monotonic(), 0
+    draw: Callable[[int], None] | None = None
+
+    with ExitStack() as stack:
+
+        def advance() -> None:
+            nonlocal done, draw
+            done += 1
+            if draw is None and time.monotonic() - start >= QUIET_SECONDS:
+                draw = _open_bar(stack, description, total)
+            if draw is not None:
+                draw(done)
+
+        yield advance
+
+
+def _open_bar(stack: ExitStack, description: str, total: int | None) -> Callable[[int], None]:
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
+
+    columns = ("{task.description}", BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
+    bar = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
+    stack.enter_context(bar)
+    task = bar.add_task(description, total=total)
+    return lambda done: bar.update(task, completed=done)

@@ -1,0 +1,1 @@
+"""Operators, Hamiltonians, spin traces and reference determinants: formulas, no arrays."""
