@@ -49,7 +49,7 @@ if TYPE_CHECKING:
     from nonorth2q.orbitals.integrals import Integrals
     from nonorth2q.orbitals.orthogonalization import orthogonalize
     from nonorth2q.theory.cluster import cluster_operator, residual, similarity_transform
-    from nonorth2q.theory.hamiltonians import hamiltonian
+    from nonorth2q.theory.hamiltonians import hamiltonian, hamiltonian_tensors
     from nonorth2q.theory.operators import number_operator, spin_squared
     from nonorth2q.theory.references import expectation
     from nonorth2q.theory.traces import trace
@@ -92,6 +92,7 @@ __all__ = [
     "from_pyscf",
     "from_sympy",
     "hamiltonian",
+    "hamiltonian_tensors",
     "indices",
     "linear_operator",
     "load",
@@ -165,7 +166,7 @@ _HOMES = {
     "orbitals.integrals": ("Integrals",),
     "orbitals.orthogonalization": ("orthogonalize",),
     "theory.cluster": ("cluster_operator", "residual", "similarity_transform"),
-    "theory.hamiltonians": ("hamiltonian",),
+    "theory.hamiltonians": ("hamiltonian", "hamiltonian_tensors"),
     "theory.operators": ("number_operator", "spin_squared"),
     "theory.references": ("expectation",),
     "theory.traces": ("trace",),

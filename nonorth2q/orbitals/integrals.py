@@ -18,7 +18,7 @@ from nonorth2q.orbitals.arrays import (
     is_exact,
     magnitude,
 )
-from nonorth2q.orbitals.electrons import as_count, split_electrons, twice
+from nonorth2q.counts import as_count, split_electrons, twice
 from nonorth2q.orbitals.overlap import as_overlap, overlap_power, warn_if_ill_conditioned
 from nonorth2q.orbitals.transforms import half_transform, transform_axes
 

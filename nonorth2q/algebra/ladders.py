@@ -1,0 +1,70 @@
+"""The six ladder operators, and the spin-free replacement operators E.
+
+With a the annihilators of the Löwdin orbitals and c(x)_i = Σ_j S^x[i,j] a_j,
+
+    b = c(+½),   a = c(0),   b̃ = c(−½),   {c(x)_i, c(y)†_j} = S^(x+y)[i,j].
+
+Without a spin, an orbital is a spin orbital; with one it is a spatial orbital.
+"""
+
+from collections.abc import Sequence
+
+from nonorth2q.algebra.collector import collect
+from nonorth2q.algebra.expression import Expression
+from nonorth2q.algebra.indices import Index, Orbital, orbital_label, spin_label
+from nonorth2q.algebra.labels import NO_SPIN, SPIN
+from nonorth2q.algebra.style import BIORTHOGONAL, Style
+from nonorth2q.algebra.terms import DIRECT, LOWDIN, RECIPROCAL
+from nonorth2q.errors import InputError
+
+
+def ladder(dagger: bool, power: int, orbital: Orbital, spin: Index | None) -> Expression:
+    """c(power/2) or its adjoint."""
+    record = (dagger, power, orbital_label(orbital), NO_SPIN if spin is None else spin_label(spin))
+    used, unused = frozenset([power]), frozenset[int]()
+    kinds = (used, unused) if dagger else (unused, used)
+    return Expression({((), (record,)): 1}, Style((), *kinds, spin_orbitals=spin is None))
+
+
+def b_dag(orbital: Orbital, spin: Index | None = None) -> Expression:
+    """b†_i, which creates an electron in the orbital χ_i."""
+    return ladder(True, DIRECT, orbital, spin)
+
+
+def b(orbital: Orbital, spin: Index | None = None) -> Expression:
+    """b_i, the adjoint of b†_i: {b_i, b†_j} = S[i,j]."""
+    return ladder(False, DIRECT, orbital, spin)
+
+
+def b_tilde(orbital: Orbital, spin: Index | None = None) -> Expression:
+    """b̃_i = Σ_j S⁻¹[i,j] b_j, the partner of b†: {b̃_i, b†_j} = δ_ij."""
+    return ladder(False, RECIPROCAL, orbital, spin)
+
+
+def b_tilde_dag(orbital: Orbital, spin: Index | None = None) -> Expression:
+    """b̃†_i = Σ_j b†_j S⁻¹[j,i], which creates an electron in a reciprocal orbital."""
+    return ladder(True, RECIPROCAL, orbital, spin)
+
+
+def a_dag(orbital: Orbital, spin: Index | None = None) -> Expression:
+    """a†_i = Σ_j b†_j S^(−½)[j,i], which creates an electron in a Löwdin orbital."""
+    return ladder(True, LOWDIN, orbital, spin)
+
+
+def a(orbital: Orbital, spin: Index | None = None) -> Expression:
+    """a_i, the adjoint of a†_i: {a_i, a†_j} = δ_ij."""
+    return ladder(False, LOWDIN, orbital, spin)
+
+
+def E(upper: Orbital | Sequence[Orbital], lower: Orbital | Sequence[Orbital]) -> Expression:
+    """E^{ij…}_{kl…} = Σ b†_iσ b†_jτ … b̃_lτ b̃_kσ, summed over the spins, of any rank."""
+    created, removed = (
+        [orbital_label(i) for i in (side if isinstance(side, tuple | list | range) else [side])]
+        for side in (upper, lower)
+    )
+    if len(created) != len(removed):
+        raise InputError(f"E has {len(created)} upper indices but {len(removed)} lower ones")
+    creators = [(True, DIRECT, i, 4 * n + SPIN) for n, i in enumerate(created)]
+    annihilators = [(False, RECIPROCAL, k, 4 * n + SPIN) for n, k in enumerate(removed)]
+    term = ((), (*creators, *reversed(annihilators)))
+    return Expression(collect([(term, 1)]), BIORTHOGONAL._replace(spin_orbitals=False))

@@ -1,0 +1,101 @@
+"""The operations on whole expressions: simplification, normal order, commutators, adjoints."""
+
+from concurrent.futures import Executor
+
+from nonorth2q.algebra.collector import MAX_TERMS, Collector, Work, collect
+from nonorth2q.algebra.expression import Expression, Operand, as_expression
+from nonorth2q.algebra.scalars import simplified
+from nonorth2q.algebra.terms import conjugate_factors, permutation_sign
+from nonorth2q.algebra.vacuum import Vacuum, split_by_occupation
+from nonorth2q.algebra.wick import bracket, normal_ordered
+
+
+def simplify(x: Operand) -> Expression:
+    """x with deltas and overlap chains contracted, like terms merged and coefficients simplified.
+
+    Every expression already is in the first two respects. This adds SymPy's slower work on the
+    coefficients, which finds zeros such as sin²θ + cos²θ − 1.
+    """
+    x = as_expression(x)
+    terms = {term: c for term, value in x._terms.items() if (c := simplified(value)) != 0}
+    return Expression(terms, x._style)
+
+
+def normal_order(
+    x: Operand,
+    vacuum: str = "bare",
+    *,
+    executor: Executor | None = None,
+    max_terms: int = MAX_TERMS,
+) -> Expression:
+    """The same operator with creators to the left of annihilators, by Wick's theorem.
+
+    Args:
+        vacuum: "bare", or "fermi" for the determinant Π b†_i|0⟩ of the occupied orbitals.
+        executor: spreads the terms over threads, processes or machines.
+        max_terms: the number of terms at which `LimitError` is raised.
+    """
+    x, reference = as_expression(x), Vacuum.named(vacuum)
+    terms = normal_ordered(x._terms, reference, Work(executor, max_terms))
+    return Expression(terms, reference.style(x._style))
+
+
+def normal_product(x: Operand) -> Expression:
+    """{x}: the ladders reordered against the Fermi vacuum, with the sign but no contractions."""
+    x = as_expression(x)
+    total = Collector()
+    for term, coefficient in x._terms.items():
+        for factors, ladders in split_by_occupation(term):
+            ranks = [
+                2 * (not creates) + (not ladder[0])
+                for creates, ladder in zip(Vacuum.FERMI.creating(ladders), ladders, strict=True)
+            ]
+            order = sorted(range(len(ladders)), key=ranks.__getitem__)
+            moved = tuple([ladders[position] for position in order])
+            total.add((factors, moved), coefficient * permutation_sign(ranks))
+    return Expression(total.result(), Vacuum.FERMI.style(x._style))
+
+
+def commutator(
+    x: Operand,
+    y: Operand,
+    *,
+    vacuum: str = "bare",
+    executor: Executor | None = None,
+    max_terms: int = MAX_TERMS,
+) -> Expression:
+    """xy − yx in normal order. The keywords are those of `normal_order`."""
+    return _bracket(x, y, -1, Vacuum.named(vacuum), Work(executor, max_terms))
+
+
+def anticommutator(
+    x: Operand,
+    y: Operand,
+    *,
+    vacuum: str = "bare",
+    executor: Executor | None = None,
+    max_terms: int = MAX_TERMS,
+) -> Expression:
+    """xy + yx in normal order. The keywords are those of `normal_order`."""
+    return _bracket(x, y, 1, Vacuum.named(vacuum), Work(executor, max_terms))
+
+
+def _bracket(x: Operand, y: Operand, sign: int, vacuum: Vacuum, work: Work) -> Expression:
+    x, y = as_expression(x), as_expression(y)
+    style = vacuum.style(x._style.merge(y._style))
+    left, right = (normal_ordered(side._terms, vacuum, work) for side in (x, y))
+    return Expression(bracket(left, right, sign, vacuum, work), style)
+
+
+def adjoint(x: Operand) -> Expression:
+    """x† in normal order. The adjoint of b̃ is b̃†, not b†."""
+    x = as_expression(x)
+    terms = collect(
+        (
+            (conjugate_factors(factors), tuple((not d, p, i, s) for d, p, i, s in ladders[::-1])),
+            coefficient.conjugate(),
+        )
+        for (factors, ladders), coefficient in x._terms.items()
+    )
+    style = x._style._replace(creators=x._style.annihilators, annihilators=x._style.creators)
+    return normal_order(Expression(terms, style))

@@ -1,0 +1,16 @@
+"""Expressions as plain text and as LaTeX."""
+
+from nonorth2q.algebra.printing.latex import LatexNotation
+from nonorth2q.algebra.printing.text import TextNotation
+from nonorth2q.algebra.style import Style
+from nonorth2q.algebra.terms import Terms
+
+
+def to_text(terms: Terms, style: Style) -> str:
+    """One line of Unicode text."""
+    return TextNotation().expression(terms, style)
+
+
+def to_latex(terms: Terms, style: Style) -> str:
+    """LaTeX for math mode, with amsmath."""
+    return LatexNotation().expression(terms, style)

@@ -1,0 +1,86 @@
+"""`Expression.subs`: the replacement of free indices, scalars and tensors."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import sympy
+
+from nonorth2q.algebra.collector import collect
+from nonorth2q.algebra.expression import Expression, as_expression
+from nonorth2q.algebra.indices import Index, label_of, named_label
+from nonorth2q.algebra.labels import GENERAL, SPIN
+from nonorth2q.algebra.scalars import as_scalar, is_scalar, substituted
+from nonorth2q.algebra.style import Style
+from nonorth2q.algebra.substitution import (
+    Formula,
+    conjugate_formula,
+    expand_definitions,
+    replace_factors,
+    slot_labels,
+)
+from nonorth2q.algebra.symbols import Symbol
+from nonorth2q.algebra.tensors import Tensor
+from nonorth2q.algebra.terms import Factor, Terms, relabel
+from nonorth2q.errors import InputError
+
+
+def substitute(x: Expression, replacements: Mapping[Any, Any]) -> Expression:
+    """x with indices and scalars replaced, and then its tensors."""
+    labels: dict[int, int] = {}
+    scalars: dict[Any, Any] = {}
+    functions: dict[Symbol, Callable[..., Any]] = {}
+    for old, new in replacements.items():
+        if isinstance(old, Index):
+            labels[named_label(old, "subs")] = _checked_label(old, new)
+        elif isinstance(old, Tensor) and callable(new):
+            functions[old._symbol] = new
+        elif isinstance(old, sympy.Symbol) and is_scalar(new):
+            scalars[old] = sympy.sympify(as_scalar(new))
+        else:
+            raise InputError(
+                f"cannot replace {old!r} by {new!r}: an index takes an index, a SymPy symbol "
+                "a scalar, and a tensor a function of its indices"
+            )
+
+    def hides_a_scalar(symbol: Symbol) -> bool:
+        formula = symbol.builtin.definition if symbol.builtin else ()
+        return any(sympy.sympify(value).has(*scalars) for _, value in formula)
+
+    terms = expand_definitions(x._terms, hides_a_scalar) if scalars else x._terms
+    terms = collect((relabel(t, labels), substituted(c, scalars)) for t, c in terms.items())
+    return (
+        _replace_tensors(terms, x._style, functions) if functions else Expression(terms, x._style)
+    )
+
+
+def _checked_label(old: Index, new: object) -> int:
+    label = label_of(new)
+    # Terms were dropped because of a restricted space, so such an index must keep it.
+    spaces = {old.label & 3, label & 3}
+    narrows = old.label & 3 == GENERAL or not isinstance(new, Index)
+    if len(spaces) > 1 and (SPIN in spaces or not narrows):
+        raise InputError(f"cannot replace {old} by {new}: they run over different spaces")
+    return label
+
+
+def _replace_tensors(
+    terms: Terms, style: Style, functions: dict[Symbol, Callable[..., Any]]
+) -> Expression:
+    def rule(factor: Factor) -> Formula | None:
+        nonlocal style
+        symbol, labels = factor
+        plain = symbol.conjugate(labels)[0] if symbol.conjugated else symbol
+        if plain not in functions:
+            return None
+        slots = slot_labels(len(labels))
+        typed = [slot + (label & 3) for slot, label in zip(slots, labels, strict=True)]
+        value = as_expression(functions[plain](*map(Index, typed)))
+        if any(ladders for _, ladders in value._terms):
+            raise InputError(f"the replacement of the tensor {symbol.name} holds operators")
+        style = style.merge(value._style)
+        untyped = dict(zip(typed, slots, strict=True))
+        formula = [(relabel(term, untyped), c) for term, c in value._terms.items()]
+        return conjugate_formula(formula) if symbol.conjugated else formula
+
+    terms = replace_factors(terms, rule)
+    return Expression(terms, style)

@@ -1,0 +1,157 @@
+"""The group of signed slot permutations that leave a tensor unchanged.
+
+The group is never listed. It is split into blocks of slots that are fully symmetric or
+antisymmetric, which sorting handles, and the few cosets that remain.
+"""
+
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
+from typing import Any, NamedTuple, TypeAlias
+
+from nonorth2q.errors import InputError, LimitError
+
+Permutation: TypeAlias = tuple[int, ...]
+Generator: TypeAlias = tuple[Permutation, int]
+Blocks: TypeAlias = tuple[tuple[tuple[int, ...], int], ...]
+
+MOST_COSETS = 50_000
+
+
+class Symmetry(NamedTuple):
+    """Equal groups give equal values, whatever their generators.
+
+    Attributes:
+        blocks: the sets of two or more slots that permute freely, with the sign of an exchange.
+        cosets: one member of each coset of the blocks' group, the identity first.
+    """
+
+    blocks: Blocks
+    cosets: tuple[Generator, ...]
+
+    def generators(self) -> list[Generator]:
+        """Signed permutations that generate the group."""
+        rank = len(self.cosets[0][0])
+        exchanges = [
+            (exchange(rank, slots[0], other), sign)
+            for slots, sign in self.blocks
+            for other in slots[1:]
+        ]
+        return exchanges + list(self.cosets[1:])
+
+
+def exchange(rank: int, first: int, second: int) -> Permutation:
+    """The permutation that swaps two slots."""
+    slots = list(range(rank))
+    slots[first], slots[second] = second, first
+    return tuple(slots)
+
+
+def sort_with_sign(items: list[Any]) -> int:
+    """Sort in place. Return the sign of the permutation, or 0 if two items are equal."""
+    sign = 1
+    for end in range(1, len(items)):
+        item = items[end]
+        while end and items[end - 1] > item:
+            items[end] = items[end - 1]
+            end -= 1
+            sign = -sign
+        items[end] = item
+        if end and items[end - 1] == item:
+            sign = 0
+    return sign
+
+
+def arrange(symmetry: Symmetry, labels: list[int]) -> tuple[tuple[int, ...], int]:
+    """The least arrangement of `labels`, and its sign: 0 if the element vanishes."""
+    blocks, cosets = symmetry
+    if len(cosets) == 1:
+        return _sort_blocks(blocks, labels)
+    images = []
+    for permutation, sign in cosets:
+        image, parity = _sort_blocks(blocks, [labels[slot] for slot in permutation])
+        images.append((image, sign * parity))
+    least, sign = min(images)
+    return least, 0 if (least, -sign) in images else sign
+
+
+def _sort_blocks(blocks: Blocks, labels: list[int]) -> tuple[tuple[int, ...], int]:
+    sign = 1
+    for slots, exchange_sign in blocks:
+        if len(slots) == 2:
+            first, second = slots
+            if labels[first] > labels[second]:
+                labels[first], labels[second] = labels[second], labels[first]
+                sign *= exchange_sign
+            elif exchange_sign < 0 and labels[first] == labels[second]:
+                sign = 0
+            continue
+        members = [labels[slot] for slot in slots]
+        parity = sort_with_sign(members)
+        if exchange_sign < 0:
+            sign *= parity
+        for slot, member in zip(slots, members, strict=True):
+            labels[slot] = member
+    return tuple(labels), sign
+
+
+def generate(rank: int, generators: Sequence[Generator]) -> Symmetry:
+    """The group that the signed permutations generate."""
+    exchanges = set(_exchanges(generators))
+    while True:
+        blocks = _blocks(exchanges, generators)
+        cosets = _cosets(rank, blocks, generators)
+        hidden = set(_exchanges(cosets))
+        if not hidden:
+            return Symmetry(blocks, cosets)
+        exchanges |= hidden
+
+
+def _exchanges(members: Iterable[Generator]) -> Iterable[tuple[int, int, int]]:
+    for permutation, sign in members:
+        moved = [slot for slot, image in enumerate(permutation) if slot != image]
+        if len(moved) == 2:
+            yield moved[0], moved[1], sign
+
+
+def _blocks(exchanges: set[tuple[int, int, int]], generators: Sequence[Generator]) -> Blocks:
+    block_of: dict[int, set[int]] = {}
+    signs: dict[int, int] = {}
+    pending, seen = list(exchanges), set(exchanges)
+    while pending:
+        first, second, sign = pending.pop()
+        if signs.setdefault(first, sign) != sign or signs.setdefault(second, sign) != sign:
+            raise _contradiction()
+        joined = block_of.get(first, {first}) | block_of.get(second, {second})
+        block_of.update(dict.fromkeys(joined, joined))
+        images = {(p[first], p[second], sign) for p, _ in generators} - seen
+        seen |= images
+        pending += images
+    return tuple(sorted({(tuple(sorted(slots)), signs[s]) for s, slots in block_of.items()}))
+
+
+def _cosets(rank: int, blocks: Blocks, generators: Sequence[Generator]) -> tuple[Generator, ...]:
+    signs = {tuple(range(rank)): 1}
+    pending = list(signs)
+    while pending:
+        current = pending.pop()
+        for permutation, sign in generators:
+            image, parity = _sort_blocks(blocks, [current[slot] for slot in permutation])
+            parity *= sign * signs[current]
+            if image not in signs:
+                pending.append(image)
+            if signs.setdefault(image, parity) != parity:
+                raise _contradiction()
+        if len(signs) > MOST_COSETS:
+            raise LimitError(
+                f"the symmetry has more than {MOST_COSETS} members beyond exchanges of two slots"
+            )
+    return tuple(sorted(signs.items()))
+
+
+def _contradiction() -> InputError:
+    return InputError("the symmetry makes the tensor equal to minus itself, and so zero")
+
+
+def antisymmetric(rank: int, *groups: Iterable[int]) -> list[Generator]:
+    """Generators that make each group of slots antisymmetric."""
+    return [(exchange(rank, *pair), -1) for group in groups for pair in pairwise(group)]

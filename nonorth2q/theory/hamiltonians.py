@@ -1,0 +1,104 @@
+"""The electronic Hamiltonian, carried from orthonormal orbitals into each overlapping form.
+
+Equation numbers are those of Surján and Valdemoro, "Spin Adapted Reduced Hamiltonians in a
+Non-Orthogonal Basis Set Representation".
+"""
+
+from fractions import Fraction
+
+from nonorth2q.algebra.expression import Expression, Sum
+from nonorth2q.algebra.frames import rewrite
+from nonorth2q.algebra.indices import Index, indices, spins
+from nonorth2q.algebra.ladders import a, a_dag
+from nonorth2q.algebra.scalars import N
+from nonorth2q.algebra.style import Style
+from nonorth2q.algebra.tensors import Tensor, delta, overlap, tensor_of
+from nonorth2q.errors import InputError
+from nonorth2q.theory.integrals import (
+    ANTISYMMETRIZED,
+    CORE,
+    ERI,
+    GENERALIZED,
+    HALF_CORE,
+    HALF_ERI,
+)
+from nonorth2q.theory.operators import lift
+
+_FORMS = ("overlap", "half", "generalized")
+_NAMES = i, j, k, l, p, q, r, s = indices("i j k l p q r s")
+_u, _v = indices("u v")
+
+
+def hamiltonian(form: str = "half", spin_orbitals: bool = False) -> Expression:
+    """The electronic Ĥ, without the constant, in b† and b̃.
+
+    - "overlap": Σ S⁻¹[i,p] h[p,k] E^i_k + ½ Σ S⁻¹[i,p] S⁻¹[j,q] (pk|ql) E^{ij}_{kl} (Eq. 5).
+    - "half": Σ (ĩ|h|k) E^i_k + ½ Σ (ĩk|j̃l) E^{ij}_{kl} (Eq. 7). In spin orbitals the second
+      part is ¼ Σ ⟨ĩj̃||kl⟩ b†_i b†_j b̃_l b̃_k, with ⟨ĩj̃||kl⟩ = (ĩk|j̃l) − (ĩl|j̃k).
+    - "generalized": ½ Σ {ĩk|j̃l} E^{ij}_{kl}, which is Ĥ on N ≥ 2 electrons (Eq. 11).
+    """
+    _check_form(form)
+    result = rewrite(orthonormal_hamiltonian(spin_orbitals), "biorthogonal")
+    if form != "overlap":
+        result = absorb_inverse_overlap(result)
+    if form == "generalized":
+        result = absorb_one_body_part(lift(result, 2, N))
+    elif form == "half" and spin_orbitals:
+        # The ladders see only the antisymmetric part of (ĩk|j̃l).
+        result = result.subs({HALF_ERI: lambda i, k, j, l: ANTISYMMETRIZED[i, j, k, l] / 2})
+    names = tuple(index.label for index in (_NAMES[4:] if spin_orbitals else _NAMES))
+    return Expression(result._terms, result._style._replace(names=names))
+
+
+def hamiltonian_tensors(form: str = "half", spin_orbitals: bool = False) -> tuple[Tensor, ...]:
+    """The tensors in `hamiltonian(form, spin_orbitals)`: (h, g), (h̃, g̃) or (G,).
+
+    They are in chemists' order, but for ⟨ĩj̃||kl⟩, which takes g̃'s place in spin orbitals.
+    """
+    _check_form(form)
+    half = (HALF_CORE, ANTISYMMETRIZED if spin_orbitals else HALF_ERI)
+    tensors = {"overlap": (CORE, ERI), "half": half, "generalized": (GENERALIZED,)}[form]
+    style = Style(spin_orbitals=spin_orbitals or None)
+    return tuple(tensor_of(tensor._symbol, style) for tensor in tensors)
+
+
+def orthonormal_hamiltonian(spin_orbitals: bool = False) -> Expression:
+    """The textbook Ĥ in a† and a, with the integrals over the Löwdin orbitals χS^(−½)."""
+
+    def root(row: Index, column: Index) -> Expression:
+        return overlap(row, column, Fraction(-1, 2))
+
+    summed = () if spin_orbitals else spins("σ τ")
+    first, second = summed or (None, None)
+    core = Sum(root(i, p) * CORE[p, r] * root(r, k), p, r)
+    eri = Sum(root(i, p) * root(j, q) * ERI[p, r, q, s] * root(r, k) * root(s, l), p, q, r, s)
+    one_body = core * a_dag(i, first) * a(k, first)
+    two_body = eri * a_dag(i, first) * a_dag(j, second) * a(l, second) * a(k, first)
+    result = Sum(one_body, i, k, *summed[:1]) + Sum(two_body, i, j, k, l, *summed) / 2
+    return Expression(result._terms, result._style._replace(names=tuple(n.label for n in _NAMES)))
+
+
+def absorb_inverse_overlap(x: Expression) -> Expression:
+    """Put h = S h̃ and g = S S g̃ into x, whose S⁻¹ then contract away (Eq. 6)."""
+    return x.subs(
+        {
+            CORE: lambda p, k: Sum(overlap(p, _u) * HALF_CORE[_u, k], _u),
+            ERI: lambda p, k, q, l: Sum(
+                overlap(p, _u) * overlap(q, _v) * HALF_ERI[_u, k, _v, l], _u, _v
+            ),
+        }
+    )
+
+
+def absorb_one_body_part(x: Expression) -> Expression:
+    """Solve Eq. 12 for g̃ and put it into x. In a lifted Ĥ, h̃ then cancels."""
+
+    def half_eri(i: Index, k: Index, j: Index, l: Index) -> Expression:
+        return GENERALIZED[i, k, j, l] - 2 / (N - 1) * delta(j, l) * HALF_CORE[i, k]
+
+    return x.subs({HALF_ERI: half_eri})
+
+
+def _check_form(form: str) -> None:
+    if form not in _FORMS:
+        raise InputError(f"form must be one of {', '.join(map(repr, _FORMS))}, not {form!r}")
