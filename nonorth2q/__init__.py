@@ -44,6 +44,7 @@ if TYPE_CHECKING:
     from nonorth2q.numeric.evaluation import evaluate
     from nonorth2q.numeric.linear_operators import linear_operator
     from nonorth2q.numeric.matrix_elements import matrix_element
+    from nonorth2q.numeric.moments import spectral_moments
     from nonorth2q.numeric.solver import solve
     from nonorth2q.numeric.srh import reduced_hamiltonian
     from nonorth2q.orbitals.integrals import Integrals
@@ -52,7 +53,7 @@ if TYPE_CHECKING:
     from nonorth2q.theory.hamiltonians import hamiltonian, hamiltonian_tensors
     from nonorth2q.theory.operators import number_operator, spin_squared
     from nonorth2q.theory.references import expectation
-    from nonorth2q.theory.traces import trace
+    from nonorth2q.theory.traces import spin_space_dimension, trace
 
 __all__ = [
     "DOWN",
@@ -110,6 +111,8 @@ __all__ = [
     "similarity_transform",
     "simplify",
     "solve",
+    "spectral_moments",
+    "spin_space_dimension",
     "spin_squared",
     "spins",
     "to_code",
@@ -161,6 +164,7 @@ _HOMES = {
     "numeric.evaluation": ("evaluate",),
     "numeric.linear_operators": ("linear_operator",),
     "numeric.matrix_elements": ("matrix_element",),
+    "numeric.moments": ("spectral_moments",),
     "numeric.solver": ("solve",),
     "numeric.srh": ("reduced_hamiltonian",),
     "orbitals.integrals": ("Integrals",),
@@ -169,7 +173,7 @@ _HOMES = {
     "theory.hamiltonians": ("hamiltonian", "hamiltonian_tensors"),
     "theory.operators": ("number_operator", "spin_squared"),
     "theory.references": ("expectation",),
-    "theory.traces": ("trace",),
+    "theory.traces": ("trace", "spin_space_dimension"),
 }
 
 if not TYPE_CHECKING:

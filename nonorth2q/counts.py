@@ -42,3 +42,10 @@ def split_electrons(electrons: int, projection: Any, orbitals: int) -> tuple[int
             f"{excess / 2:g}: the highest is {highest / 2:g}"
         )
     return (electrons + excess) // 2, (electrons - excess) // 2
+
+
+def resolve_spin(electrons: int, spin: Any, projection: Any, orbitals: int) -> tuple[int, int]:
+    """(up, down) with M = S; without a spin, with the given M or else the lowest."""
+    if spin is not None and twice(spin) < 0:
+        raise InputError(f"the total spin cannot be negative, but it is {spin}")
+    return split_electrons(electrons, projection if spin is None else spin, orbitals)

@@ -1,5 +1,13 @@
-"""Random inputs with no accidental symmetry, for tests of code that uses overlapping orbitals."""
+"""Random inputs with no accidental symmetry, and slow twins to test fast code against."""
 
 from nonorth2q.checks.samples import random_integrals, random_overlap, random_unitary
+from nonorth2q.numeric.fock import fock_matrix
+from nonorth2q.numeric.srh_explicit import explicit_reduced_hamiltonian
 
-__all__ = ["random_integrals", "random_overlap", "random_unitary"]
+__all__ = [
+    "explicit_reduced_hamiltonian",
+    "fock_matrix",
+    "random_integrals",
+    "random_overlap",
+    "random_unitary",
+]

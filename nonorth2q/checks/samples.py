@@ -4,7 +4,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from nonorth2q.orbitals.arrays import Array, adjoint
+from nonorth2q.algebra.symbols import Symbol
+from nonorth2q.orbitals.arrays import Array, adjoint, magnitude
 from nonorth2q.orbitals.integrals import Integrals
 
 Seed: TypeAlias = int | np.random.Generator | None
@@ -15,6 +16,18 @@ def random_array(shape: tuple[int, ...], seed: Seed = None, *, real: bool = Fals
     rng = np.random.default_rng(seed)
     array = rng.standard_normal(shape)
     return array if real else array + 1j * rng.standard_normal(shape)
+
+
+def random_tensor(symbol: Symbol, shape: tuple[int, ...], seed: Seed = None) -> Array:
+    """A complex array with the declared symmetries of a tensor, and no others."""
+    array = random_array(shape, seed)
+    for slots, sign in symbol.symmetry.blocks:
+        for count, slot in enumerate(slots[1:], start=1):
+            array = array + sign * sum(array.swapaxes(slot, other) for other in slots[:count])
+    array = np.asarray(sum(sign * array.transpose(p) for p, sign in symbol.symmetry.cosets))
+    if symbol.conjugation is not None:
+        array = array + np.conjugate(array).transpose(symbol.conjugation)
+    return array / (magnitude(array) or 1.0)
 
 
 def random_unitary(orbitals: int, seed: Seed = None, *, real: bool = False) -> Array:

@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 import sympy
 
+from nonorth2q.counts import as_count, resolve_spin, split_electrons, twice
 from nonorth2q.errors import InputError
 from nonorth2q.limits import require_memory
 from nonorth2q.orbitals.arrays import (
@@ -18,12 +19,17 @@ from nonorth2q.orbitals.arrays import (
     is_exact,
     magnitude,
 )
-from nonorth2q.counts import as_count, split_electrons, twice
-from nonorth2q.orbitals.overlap import as_overlap, overlap_power, warn_if_ill_conditioned
+from nonorth2q.orbitals.overlap import (
+    as_overlap,
+    canonical_frame,
+    overlap_power,
+    warn_if_ill_conditioned,
+)
 from nonorth2q.orbitals.transforms import half_transform, transform_axes
 
 # Wide enough for integrals that a file rounded to eight digits.
 _SYMMETRY_TOLERANCE = 1e-8
+_PICKLE_VERSION = 1
 
 
 class Integrals:
@@ -93,7 +99,14 @@ class Integrals:
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"Integrals are read-only: use .replace({name}=...)")
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {"pickle_version": _PICKLE_VERSION, **self.__dict__}
+
     def __setstate__(self, state: dict[str, Any]) -> None:
+        if (version := state.pop("pickle_version")) > _PICKLE_VERSION:
+            raise InputError(
+                f"these integrals were pickled by a newer release, in format {version}"
+            )
         self.__dict__.update(
             {name: freeze(v) if isinstance(v, np.ndarray) else v for name, v in state.items()}
         )
@@ -171,6 +184,17 @@ class Integrals:
             raise InputError("the number of electrons is not known: give electrons")
         return self.electrons
 
+    def spin_counts(self, electrons: Any = None, spin: Any = None) -> tuple[int, int]:
+        """(up, down), from the arguments where they are given and else from these integrals."""
+        orbitals = self.orbitals // 2 if self.spin_orbitals else self.orbitals
+        count, projection = _electrons(electrons, None, orbitals)
+        count = self.electron_count(count)
+        if projection is None and count == self.electrons:
+            projection = self.spin_projection
+        elif projection is not None and spin is not None and twice(spin) != 2 * projection:
+            raise InputError(f"states have M = S, so electrons={electrons} contradicts {spin=}")
+        return resolve_spin(count, spin, projection, orbitals)
+
     def transform(self, C: Any) -> "Integrals":
         """The integrals over the orbitals χC. C may have fewer columns than rows."""
         C = as_array(C, "C")
@@ -192,6 +216,22 @@ class Integrals:
         )
         # Rounding grows with cond(C), so the symmetries are inherited and not tested again.
         return result._with(core, eri, self.is_hermitian)
+
+    def orthonormalized(self, C: Array | None = None) -> tuple["Integrals", Array]:
+        """The integrals over orthonormal orbitals χC, with an overlap of exactly 1, and C.
+
+        Left out, C is the canonical frame, in which invariants keep the most digits.
+        """
+        self.require_numbers("this")
+        C = canonical_frame(self.overlap) if C is None else C
+        moved = self.transform(C)
+        result = moved.replace(overlap=np.eye(C.shape[1]), core=None, eri=None)
+        return result._with(moved.core, moved.eri, self.is_hermitian), C
+
+    def require_numbers(self, purpose: str) -> None:
+        """Raise `InputError` if any array holds SymPy entries."""
+        if self.dtype == object or isinstance(self.constant, sympy.Expr):
+            raise InputError(f"{purpose} needs numerical integrals, but these hold SymPy entries")
 
     def to_spin_orbitals(self) -> "Integrals":
         """The integrals over 2K modes: 2i is orbital i with spin up, 2i+1 with spin down."""

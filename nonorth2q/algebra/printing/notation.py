@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from fractions import Fraction
+from typing import Any
 
 import sympy
 
@@ -63,11 +64,12 @@ class Notation(ABC):
     def expression(self, terms: Terms, style: Style) -> str:
         """A whole sum, with the simplest terms first."""
         namer = Namer(terms, style.names)
-        written = sorted(self._term(orbit, style, namer) for orbit in group_into_orbits(terms))
+        written = sorted(self.term(orbit, style, namer) for orbit in group_into_orbits(terms))
         text = "".join(f" {'-' if negative else '+'} {body}" for _, negative, body in written)
         return "0" if not text else ("-" if text[1] == "-" else "") + text[3:]
 
-    def _term(self, orbit: Orbit, style: Style, namer: Namer) -> tuple[object, bool, str]:
+    def term(self, orbit: Orbit, style: Style, namer: Namer) -> tuple[Any, bool, str]:
+        """A key to sort by, whether a minus sign goes in front, and the term itself."""
         written = write(orbit.term, orbit.coefficient, style, namer, find_e=True)
         parts = [f"P({self._partition(partition)})" for partition in orbit.antisymmetrizers]
         if written.summed:
