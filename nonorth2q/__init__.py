@@ -40,6 +40,7 @@ if TYPE_CHECKING:
     )
     from nonorth2q.interop.pyscf_molecules import from_pyscf
     from nonorth2q.interop.saving import save
+    from nonorth2q.numeric.ci.structures import Structure, rumer_structures
     from nonorth2q.numeric.codegen import to_code
     from nonorth2q.numeric.evaluation import evaluate
     from nonorth2q.numeric.linear_operators import linear_operator
@@ -48,6 +49,7 @@ if TYPE_CHECKING:
     from nonorth2q.numeric.solver import solve
     from nonorth2q.numeric.srh import reduced_hamiltonian
     from nonorth2q.orbitals.integrals import Integrals
+    from nonorth2q.orbitals.mean_field import freeze_core
     from nonorth2q.orbitals.orthogonalization import orthogonalize
     from nonorth2q.theory.cluster import cluster_operator, residual, similarity_transform
     from nonorth2q.theory.hamiltonians import hamiltonian, hamiltonian_tensors
@@ -72,6 +74,7 @@ __all__ = [
     "LimitError",
     "LinearDependenceError",
     "N",
+    "Structure",
     "Sum",
     "Tensor",
     "Verdict",
@@ -89,6 +92,7 @@ __all__ = [
     "evaluate",
     "expand_overlap",
     "expectation",
+    "freeze_core",
     "from_openfermion",
     "from_pyscf",
     "from_sympy",
@@ -106,6 +110,7 @@ __all__ = [
     "reduced_hamiltonian",
     "residual",
     "rewrite",
+    "rumer_structures",
     "run_checks",
     "save",
     "similarity_transform",
@@ -160,6 +165,7 @@ _HOMES = {
     ),
     "interop.pyscf_molecules": ("from_pyscf",),
     "interop.saving": ("save",),
+    "numeric.ci.structures": ("Structure", "rumer_structures"),
     "numeric.codegen": ("to_code",),
     "numeric.evaluation": ("evaluate",),
     "numeric.linear_operators": ("linear_operator",),
@@ -168,6 +174,7 @@ _HOMES = {
     "numeric.solver": ("solve",),
     "numeric.srh": ("reduced_hamiltonian",),
     "orbitals.integrals": ("Integrals",),
+    "orbitals.mean_field": ("freeze_core",),
     "orbitals.orthogonalization": ("orthogonalize",),
     "theory.cluster": ("cluster_operator", "residual", "similarity_transform"),
     "theory.hamiltonians": ("hamiltonian", "hamiltonian_tensors"),

@@ -49,7 +49,7 @@ class Verdict:
 
     @cached_property
     def counterexample(self) -> Counterexample | None:
-        """Numbers for which the two sides differ. None if they hold, or only large ones would do."""
+        """Numbers for which the two sides differ. None if it holds or none is small."""
         return None if self else find_counterexample(self.residual, *self._claim)
 
     def __repr__(self) -> str:

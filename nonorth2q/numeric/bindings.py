@@ -16,7 +16,7 @@ from nonorth2q.algebra.symbols import Symbol
 from nonorth2q.algebra.terms import Factor, Term
 from nonorth2q.errors import InputError
 from nonorth2q.orbitals.arrays import Array, agree, as_array, is_exact, magnitude
-from nonorth2q.orbitals.integrals import Integrals
+from nonorth2q.orbitals.integrals import Integrals, require_integrals
 from nonorth2q.orbitals.overlap import overlap_power
 
 Tensors: TypeAlias = Mapping[Any, Any] | None
@@ -26,8 +26,7 @@ Spaces: TypeAlias = tuple[int, ...]
 
 def matching_integrals(x: Expression, integrals: Integrals) -> Integrals:
     """`integrals` over the kind of orbitals that x is written in."""
-    if not isinstance(integrals, Integrals):
-        raise InputError(f"expected Integrals, such as load() returns, not {integrals!r}")
+    require_integrals(integrals)
     if x._style.spin_orbitals is False and integrals.spin_orbitals:
         raise InputError(
             "the expression is in spatial orbitals, but the integrals are over spin orbitals; "
@@ -39,6 +38,12 @@ def matching_integrals(x: Expression, integrals: Integrals) -> Integrals:
         if has_ladders or any(s.builtin and s.power is None and s.name != "s" for s in symbols):
             return integrals.to_spin_orbitals()
     return integrals
+
+
+def integrals_with_spin(x: Expression, integrals: Integrals) -> Integrals:
+    """`matching_integrals` for determinants, whose every orbital has a spin."""
+    integrals = matching_integrals(x, integrals)
+    return integrals.to_spin_orbitals() if x._style.spin_orbitals else integrals
 
 
 def space_patterns(terms: Iterable[Term]) -> dict[Symbol, set[Spaces]]:

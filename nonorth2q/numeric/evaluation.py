@@ -114,7 +114,7 @@ def contract_network(network: Network, output: Sequence[Hashable]) -> Array:
         dtype = np.result_type(*arrays)
         path, cost = opt_einsum.contract_path(equation, *arrays)
         require_memory(int(cost.largest_intermediate) * dtype.itemsize, "an intermediate array")
-        backend = "object" if dtype == object else "numpy"
+        backend = "object" if dtype.kind == "O" else "numpy"
         result = np.asarray(opt_einsum.contract(equation, *arrays, optimize=path, backend=backend))
     absent = [axis for axis, label in enumerate(output) if label not in letters]
     return np.expand_dims(result, absent)

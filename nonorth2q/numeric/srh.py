@@ -15,7 +15,7 @@ from nonorth2q.limits import require_memory
 from nonorth2q.numeric.eigenpairs import eigenpairs
 from nonorth2q.numeric.evaluation import evaluate
 from nonorth2q.orbitals.arrays import Array, adjoint, freeze
-from nonorth2q.orbitals.integrals import Integrals
+from nonorth2q.orbitals.integrals import Integrals, require_integrals
 from nonorth2q.orbitals.transforms import transform_axes
 from nonorth2q.theory.hamiltonians import hamiltonian
 from nonorth2q.theory.traces import spin_space_dimension, trace
@@ -33,6 +33,7 @@ class Eigensystem(NamedTuple):
 
 def spin_space(integrals: Integrals, electrons: Any, spin: Any) -> tuple[int, float]:
     """N and S for a trace. Without a spin, S is the M that the integrals carry, or the lowest."""
+    require_integrals(integrals)
     if integrals.spin_orbitals:
         raise InputError("a spin space needs integrals over spatial orbitals, not spin orbitals")
     up, down = integrals.spin_counts(electrons, spin)

@@ -4,14 +4,17 @@ A string stands for the product of its creators in rising order. Strings are sor
 number that they spell, with orbital 0 as the lowest bit.
 """
 
-from functools import lru_cache
-from itertools import combinations
+from collections.abc import Sequence
+from functools import lru_cache, reduce
+from itertools import combinations, permutations
 from math import comb
 from typing import NamedTuple
 
 import numpy as np
+import scipy.linalg
 import scipy.sparse
 
+from nonorth2q.algebra.terms import permutation_sign
 from nonorth2q.limits import require_memory
 from nonorth2q.orbitals.arrays import Array, freeze
 
@@ -79,3 +82,83 @@ def annihilation_matrix(orbitals: int, electrons: int, rank: int) -> scipy.spars
     return scipy.sparse.csr_array(
         (sign.ravel().astype(float), (rows.ravel(), target.ravel())), shape
     )
+
+
+class Transitions(NamedTuple):
+    """The elements ⟨bra| C†_P C_Q |ket⟩ = sign that are not zero, one entry each.
+
+    P and Q are sets of m orbitals, C†_P is the product of their creators and C_Q its adjoint.
+    """
+
+    bra: Array
+    ket: Array
+    subsets: Array  # P · (the number of sets) + Q
+    sign: Array
+
+
+def transitions(
+    orbitals: int, electrons: int, rank: int, among: Array | None = None
+) -> Transitions:
+    """The transitions between all strings; or between those listed, numbered as in the list."""
+    table = creations(orbitals, electrons, rank)
+    target = table.target
+    if among is not None:
+        position = np.full(count_strings(orbitals, electrons), -1)
+        position[among] = np.arange(len(among))
+        target = position[target]
+    short, column = np.nonzero(target >= 0)
+    # Two entries make a transition when they grow from the same short string.
+    starts = np.searchsorted(short, short)
+    lengths = np.searchsorted(short, short, side="right") - starts
+    require_memory(80 * int(lengths.sum()), f"the excitations of {electrons} electrons")
+    left = np.repeat(np.arange(len(short)), lengths)
+    right = np.arange(len(left)) + (starts - (np.cumsum(lengths) - lengths))[left]
+    subset, target, sign = (array[short, column] for array in (table.subset, target, table.sign))
+    subsets = subset[left] * comb(orbitals, rank) + subset[right]
+    return Transitions(target[left], target[right], subsets, sign[left] * sign[right])
+
+
+def pack(array: Array, ranks: Sequence[int]) -> Array:
+    """Antisymmetrise each group of axes, and keep it as one axis over the rising tuples."""
+    for axis, rank in enumerate(ranks):
+        if rank == 0:
+            array = np.expand_dims(array, axis)
+        elif rank > 1:
+            tuples, before = occupations(array.shape[axis], rank).T, (slice(None),) * axis
+            array = reduce(
+                np.add,
+                (
+                    permutation_sign(order) * array[(*before, *tuples[list(order)])]
+                    for order in permutations(range(rank))
+                ),
+            )
+    return array
+
+
+def transform_strings(matrix: Array, electrons: int, vectors: Array) -> Array:
+    """Re-expand vectors (along axis 0) over strings of the orbitals χ·matrix in strings of χ.
+
+    The LU factors of the matrix change one orbital at a time, which is a one-body operation:
+    Malmqvist's sequential transformation. No determinant is computed.
+    """
+    orbitals = len(matrix)
+    if electrons == 0:
+        return vectors
+    rows, lower, upper = scipy.linalg.lu(matrix, p_indices=True)
+    result = np.array(vectors, dtype=np.result_type(vectors, matrix), order="C")
+    subset, target, sign = creations(orbitals, electrons, 1)
+    steps = [(k, upper[:, k]) for k in range(orbitals)]
+    for k, column in steps + [(k, lower[:, k]) for k in reversed(range(orbitals - 1))]:
+        short, slot = np.nonzero(subset == k)
+        change = column - (np.arange(orbitals) == k)
+        weights = change[subset[short]] * sign[short] * sign[short, slot][:, None]
+        where = (target[short].ravel(), np.repeat(target[short, slot], subset.shape[1]))
+        step = scipy.sparse.csr_array((weights.ravel(), where), (len(result),) * 2)
+        step.eliminate_zeros()
+        result += step @ result
+    moved = np.argsort(rows)[occupations(orbitals, electrons)]
+    inversions = np.triu(moved[:, :, None] > moved[:, None, :]).sum(axis=(1, 2))
+    result[inversions % 2 == 1] *= -1
+    permuted = np.empty_like(result)
+    permuted[addresses(np.sort(moved, axis=1))] = result
+    return permuted

@@ -122,6 +122,11 @@ class Integrals:
         return len(self.overlap)
 
     @property
+    def spatial_orbitals(self) -> int:
+        """The number of orbitals that one spin has."""
+        return self.orbitals // 2 if self.spin_orbitals else self.orbitals
+
+    @property
     def dtype(self) -> np.dtype[Any]:
         """float64, complex128, or object if any array holds SymPy entries."""
         return np.result_type(*(a for a in (self.overlap, self.core, self.eri) if a is not None))
@@ -186,7 +191,7 @@ class Integrals:
 
     def spin_counts(self, electrons: Any = None, spin: Any = None) -> tuple[int, int]:
         """(up, down), from the arguments where they are given and else from these integrals."""
-        orbitals = self.orbitals // 2 if self.spin_orbitals else self.orbitals
+        orbitals = self.spatial_orbitals
         count, projection = _electrons(electrons, None, orbitals)
         count = self.electron_count(count)
         if projection is None and count == self.electrons:
@@ -277,6 +282,12 @@ class Integrals:
         if hermitian:
             self.__dict__["is_hermitian"] = True
         return self
+
+
+def require_integrals(value: object) -> None:
+    """Refuse anything else, such as a bare matrix or the name of a file."""
+    if not isinstance(value, Integrals):
+        raise InputError(f"expected Integrals, such as load() returns, not {type(value).__name__}")
 
 
 def _shaped(value: Any, name: str, shape: tuple[int, ...]) -> Array:

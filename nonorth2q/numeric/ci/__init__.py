@@ -1,0 +1,1 @@
+"""Configuration interaction over non-orthogonal determinants: full, chosen, or exact."""

@@ -1,0 +1,120 @@
+"""Davidson's method for the lowest eigenpairs of a large matrix, Hermitian or not."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+
+from nonorth2q.numeric.eigenpairs import eigenpairs
+from nonorth2q.orbitals.arrays import Array
+from nonorth2q.progress import progress
+
+
+class Roots(NamedTuple):
+    """Eigenvalues, their vectors in rows, and the largest norm of a residual."""
+
+    values: Array
+    vectors: Array
+    residual: float = 0.0
+
+
+def subspace_size(guesses: int) -> int:
+    """How many vectors the subspace may hold; their images take as much again."""
+    return 4 * guesses + 4
+
+
+class _Subspace:
+    """An orthonormal basis in rows, its images, and the matrix between them."""
+
+    def __init__(self, apply: Callable[[Array], Array], room: int, like: Array) -> None:
+        self.apply, self.size = apply, 0
+        self.basis = np.empty((room, len(like)), like.dtype)
+        self.images = np.empty_like(self.basis)
+        self.matrix = np.zeros((room, room), like.dtype)
+
+    def add(self, vector: Array, purify: Callable[[Array], Array]) -> bool:
+        """Add what is new in the vector. Return whether there was anything."""
+        size, basis = self.size, self.basis[: self.size]
+        length = np.linalg.norm(vector)
+        for _ in range(3):
+            if size == len(self.basis) or length == 0:
+                return False
+            vector = purify(vector / length)
+            vector = vector - (basis @ vector.conj()).conj() @ basis
+            if (length := np.linalg.norm(vector)) < 1e-8:
+                return False
+            if length > 0.1:  # else the cancellation has let rounding back in
+                break
+        self.basis[size] = vector / length
+        self.images[size] = self.apply(self.basis[size])
+        self.matrix[: size + 1, size] = (self.basis[: size + 1] @ self.images[size].conj()).conj()
+        self.matrix[size, :size] = self.images[:size] @ self.basis[size].conj()
+        self.size += 1
+        return True
+
+    def collapse(self, coefficients: Array) -> Array:
+        """Keep only the span of these columns. Return its basis in terms of the old one."""
+        if np.iscomplexobj(coefficients) and not np.iscomplexobj(self.basis):
+            coefficients = np.hstack([coefficients.real, coefficients.imag])
+        kept = scipy.linalg.orth(coefficients, rcond=1e-10)
+        old, self.size = self.size, kept.shape[1]
+        for rows in (self.basis, self.images):
+            rows[: self.size] = kept.T @ rows[:old]
+        self.matrix[: self.size, : self.size] = kept.conj().T @ self.matrix[:old, :old] @ kept
+        return np.asarray(kept)
+
+
+def davidson(
+    apply: Callable[[Array], Array],
+    diagonal: Array,
+    guesses: Array,
+    roots: int,
+    *,
+    hermitian: bool,
+    tolerance: float,
+    max_iterations: int,
+    purify: Callable[[Array], Array],
+) -> Roots:
+    """The lowest `roots` eigenpairs, or the best ones reached in `max_iterations`.
+
+    Guesses beyond the roots guard against a state of another symmetry: each is improved until
+    its residual shows that it cannot drop among the wanted ones.
+    """
+    room = subspace_size(len(guesses)) * (1 if hermitian else 2)
+    space = _Subspace(apply, room, guesses[0])
+    for guess in guesses:
+        space.add(guess, purify)
+    tracked = space.size
+    previous = np.zeros((space.size, 0))
+    with progress("Davidson iterations") as advance:
+        for iteration in range(max_iterations + 1):
+            size = space.size
+            values, vectors = eigenpairs(space.matrix[:size, :size], hermitian=hermitian)
+            current = vectors[:, :tracked]
+            residuals = current.T @ space.images[:size]
+            residuals -= (current * values[:tracked]).T @ space.basis[:size]
+            norms = np.array([np.linalg.norm(residual) for residual in residuals])
+            may_drop = values[:tracked].real - norms <= values[roots - 1].real
+            unfinished = np.flatnonzero(may_drop & (norms > tolerance))
+            if not len(unfinished) or iteration == max_iterations:
+                break
+            tracked = max(roots, int(np.flatnonzero(may_drop)[-1]) + 1)
+
+            if size + len(unfinished) * (1 if hermitian else 2) > room:
+                # The last step's vectors keep most of what a restart would forget.
+                earlier = np.pad(previous, ((0, size - len(previous)), (0, 0)))
+                kept = space.collapse(np.hstack([vectors[:, : tracked + 1], earlier[:, :tracked]]))
+                current = kept.conj().T @ current
+            previous = current
+            for root in unfinished:
+                gaps = values[root].real - diagonal
+                gaps[np.abs(gaps) < 1e-3] = 1e-3
+                residual = residuals[root]
+                is_split = np.iscomplexobj(residual) and not np.iscomplexobj(space.basis)
+                for part in (residual.real, residual.imag) if is_split else (residual,):
+                    if not space.add(part / gaps, purify):
+                        space.add(part, purify)
+            advance()
+    worst = float(norms[unfinished].max(initial=norms[:roots].max()))
+    return Roots(values[:roots], vectors[:, :roots].T @ space.basis[:size], worst)

@@ -1,0 +1,104 @@
+"""Valence-bond structures, and Rumer's independent sets of them."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import chain, combinations, product
+
+from nonorth2q.algebra.terms import permutation_sign
+from nonorth2q.counts import as_count, resolve_spin
+from nonorth2q.errors import InputError
+
+Bonds = tuple[tuple[int, int], ...]
+
+
+@dataclass(frozen=True)
+class Structure:
+    """Π (b†_i↑ b†_j↓ + b†_j↑ b†_i↓) over the bonds, times lone pairs and unpaired up electrons.
+
+    Its total spin is half the number of unpaired electrons, and M = S.
+    """
+
+    bonds: Bonds = ()
+    lone_pairs: tuple[int, ...] = ()
+    unpaired: tuple[int, ...] = ()
+
+    def __post_init__(self) -> None:
+        def orbitals(values: Sequence[int]) -> tuple[int, ...]:
+            return tuple(sorted(as_count(value, "an orbital") for value in values))
+
+        if not all(isinstance(bond, Sequence) and len(bond) == 2 for bond in self.bonds):
+            raise InputError(f"each bond is a pair of orbitals, unlike those in {self.bonds!r}")
+        object.__setattr__(self, "bonds", tuple(sorted(map(orbitals, self.bonds))))
+        object.__setattr__(self, "lone_pairs", orbitals(self.lone_pairs))
+        object.__setattr__(self, "unpaired", orbitals(self.unpaired))
+        used = [*chain(*self.bonds), *self.lone_pairs, *self.unpaired]
+        if len(set(used)) < len(used):
+            raise InputError(f"an orbital stands twice in the structure {self}")
+
+    def __str__(self) -> str:
+        parts = [f"{i}-{j}" for i, j in self.bonds]
+        return " ".join(
+            parts + [f"{i}:" for i in self.lone_pairs] + [f"{i}·" for i in self.unpaired]
+        )
+
+    def determinants(self) -> dict[tuple[tuple[int, ...], tuple[int, ...]], int]:
+        """The sign of each determinant (up orbitals, down orbitals) in the structure."""
+        expansion = {}
+        for pairs in product(*((bond, bond[::-1]) for bond in self.bonds)):
+            up = [*self.lone_pairs, *(i for i, _ in pairs), *self.unpaired]
+            down = [*self.lone_pairs, *(j for _, j in pairs)]
+            sign = permutation_sign(up) * permutation_sign(down)
+            expansion[tuple(sorted(up)), tuple(sorted(down))] = sign
+        return expansion
+
+
+def rumer_structures(
+    orbitals: int | Sequence[int],
+    electrons: int | None = None,
+    spin: float | None = None,
+    *,
+    ionic: bool | int = False,
+    closed: Sequence[int] = (),
+) -> list[Structure]:
+    """The structures whose bonds do not cross when the orbitals stand on a circle.
+
+    Args:
+        orbitals: the active orbitals in their order on the circle, or their number.
+        electrons: in the active orbitals; left out, one for each.
+        spin: the total spin; left out, the lowest.
+        ionic: how many more lone pairs than the covalent structures have are allowed. True
+            allows all, which spans the full space of that spin. The covalent ones come first.
+        closed: other orbitals, which hold a lone pair in every structure.
+    """
+    ring = list(
+        orbitals if isinstance(orbitals, Iterable) else range(as_count(orbitals, "orbitals"))
+    )
+    count = len(ring) if electrons is None else as_count(electrons, "electrons")
+    up, down = resolve_spin(count, spin, None, len(ring))
+    fewest = max(0, count - len(ring))
+    most = down if ionic is True else min(down, fewest + as_count(int(ionic), "ionic"))
+    structures = []
+    for pair_count in range(fewest, most + 1):
+        for pairs in combinations(ring, pair_count):
+            rest = [orbital for orbital in ring if orbital not in pairs]
+            for singles in combinations(rest, count - 2 * pair_count):
+                structures += [
+                    Structure(bonds, (*closed, *pairs), unpaired)
+                    for bonds, unpaired in _couplings(singles, up - down)
+                ]
+    return structures
+
+
+def _couplings(singles: tuple[int, ...], unpaired: int) -> Iterator[tuple[Bonds, tuple[int, ...]]]:
+    """Each pairing in which no bond crosses another or passes over an unpaired electron."""
+    if not singles:
+        if not unpaired:
+            yield (), ()
+        return
+    for partner in range(1, len(singles) if unpaired < len(singles) else 0, 2):
+        for inside, _ in _couplings(singles[1:partner], 0):
+            for outside, free in _couplings(singles[partner + 1 :], unpaired):
+                yield ((singles[0], singles[partner]), *inside, *outside), free
+    if unpaired:
+        for bonds, free in _couplings(singles[1:], unpaired - 1):
+            yield bonds, (singles[0], *free)

@@ -1,0 +1,95 @@
+"""The compiled loops of Ĥ·c. They release the interpreter's lock, so threads can share the rows."""
+
+from collections.abc import Callable
+from typing import TypeVar, cast
+
+import numba
+import numpy as np
+
+from nonorth2q.orbitals.arrays import Array
+
+Kernel = TypeVar("Kernel", bound=Callable[..., None])
+
+
+def _compiled(function: Kernel) -> Kernel:
+    options = {"nogil": True, "fastmath": {"reassoc", "contract"}}
+    try:
+        return cast(Kernel, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # no folder for the cache can be written to
+        return cast(Kernel, numba.njit(**options)(function))
+
+
+@_compiled
+def add_opposite_spins(
+    result: Array,
+    vector: Array,
+    integrals: Array,
+    up_kets: Array,
+    up_pairs: Array,
+    up_signs: Array,
+    down_places: Array,
+    down_signs: Array,
+    first: int,
+    last: int,
+) -> None:
+    """result[I] += Σ V[pq,rs] (E↑_pq E↓_rs vector)[I], for the up strings from `first` to `last`.
+
+    Only the few pairs pq that lead to the string I are multiplied, and those that leave it
+    unchanged share one row of the product.
+    """
+    links, pairs, strings = up_kets.shape[1], integrals.shape[1], vector.shape[1]
+    weights = np.empty((links + 1, pairs), vector.dtype)
+    sources = np.empty((links + 1, strings), vector.dtype)
+    products = np.empty((strings, pairs), vector.dtype)
+    flat = products.ravel()
+    for bra in range(first, last):
+        rows = 1
+        for pair in range(pairs):
+            weights[0, pair] = 0
+        for link in range(links):
+            ket, row = up_kets[bra, link], integrals[up_pairs[bra, link]]
+            if ket == bra:
+                for pair in range(pairs):
+                    weights[0, pair] += row[pair]
+                continue
+            for pair in range(pairs):
+                weights[rows, pair] = up_signs[bra, link] * row[pair]
+            for string in range(strings):
+                sources[rows, string] = vector[ket, string]
+            rows += 1
+        for string in range(strings):
+            sources[0, string] = vector[bra, string]
+        np.dot(sources[:rows].T, weights[:rows], products)
+        for string in range(strings):
+            total = result[bra, string]
+            for link in range(down_places.shape[1]):
+                total += down_signs[string, link] * flat[down_places[string, link]]
+            result[bra, string] = total
+
+
+@_compiled
+def add_one_spin(
+    result: Array,
+    vector: Array,
+    part: Array,
+    subsets: Array,
+    targets: Array,
+    signs: Array,
+    first: int,
+    last: int,
+) -> None:
+    """result += Σ W[P,Q] C†_P C_Q vector, through the short strings from `first` to `last`."""
+    width, columns = subsets.shape[1], vector.shape[1]
+    weights = np.empty((width, width), vector.dtype)
+    sources = np.empty((width, columns), vector.dtype)
+    products = np.empty((width, columns), vector.dtype)
+    for short in range(first, last):
+        for row in range(width):
+            for other in range(width):
+                weights[row, other] = part[subsets[short, row], subsets[short, other]]
+            for column in range(columns):
+                sources[row, column] = signs[short, row] * vector[targets[short, row], column]
+        np.dot(weights, sources, products)
+        for row in range(width):
+            for column in range(columns):
+                result[targets[short, row], column] += signs[short, row] * products[row, column]

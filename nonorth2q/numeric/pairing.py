@@ -1,0 +1,33 @@
+"""Löwdin pairing: two determinants turned so that only partner orbitals overlap."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from nonorth2q.orbitals.arrays import Array
+
+
+class Paired(NamedTuple):
+    """left† S right = diag(overlaps), and ⟨L|x|R⟩ = phase · ⟨left|x|right⟩. Leading axes stack."""
+
+    left: Array
+    right: Array
+    overlaps: Array
+    phase: Array
+
+    def cofactors(self, subsets: Array) -> Array:
+        """For each row of `subsets`, the phase times the overlaps of all other pairs.
+
+        Nothing is divided, so overlaps that are zero or tiny need no special case.
+        """
+        is_spectator = np.ones((len(subsets), self.overlaps.shape[-1]), dtype=bool)
+        np.put_along_axis(is_spectator, subsets, False, axis=1)
+        products = np.where(is_spectator, self.overlaps[..., None, :], 1.0).prod(axis=-1)
+        return np.asarray(self.phase[..., None] * products)
+
+
+def pair_orbitals(left: Array, right: Array, overlap: Array) -> Paired:
+    """Pair the orbitals in the columns of `left` and `right` by a singular value decomposition."""
+    u, overlaps, v_adjoint = np.linalg.svd(left.conj().swapaxes(-1, -2) @ overlap @ right)
+    phase = np.asarray(np.linalg.det(u) * np.linalg.det(v_adjoint))
+    return Paired(left @ u, right @ v_adjoint.conj().swapaxes(-1, -2), overlaps, phase)
