@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from nonorth2q.interop.loading import load
     from nonorth2q.interop.openfermion_operators import (
         from_openfermion,
+        metric_operator,
         to_interaction_operator,
         to_openfermion,
         to_qubit_operator,
@@ -42,15 +43,18 @@ if TYPE_CHECKING:
     from nonorth2q.interop.saving import save
     from nonorth2q.numeric.ci.structures import Structure, rumer_structures
     from nonorth2q.numeric.codegen import to_code
+    from nonorth2q.numeric.comparison import compare_schemes
     from nonorth2q.numeric.evaluation import evaluate
     from nonorth2q.numeric.linear_operators import linear_operator
     from nonorth2q.numeric.matrix_elements import matrix_element
     from nonorth2q.numeric.moments import spectral_moments
     from nonorth2q.numeric.solver import solve
     from nonorth2q.numeric.srh import reduced_hamiltonian
+    from nonorth2q.orbitals.bases import overlap_series, overlapping_pairs, reciprocal_basis
     from nonorth2q.orbitals.integrals import Integrals
     from nonorth2q.orbitals.mean_field import freeze_core
     from nonorth2q.orbitals.orthogonalization import orthogonalize
+    from nonorth2q.orbitals.plane import plane_geometry
     from nonorth2q.theory.cluster import cluster_operator, residual, similarity_transform
     from nonorth2q.theory.hamiltonians import hamiltonian, hamiltonian_tensors
     from nonorth2q.theory.operators import number_operator, spin_squared
@@ -88,6 +92,7 @@ __all__ = [
     "b_tilde_dag",
     "cluster_operator",
     "commutator",
+    "compare_schemes",
     "delta",
     "evaluate",
     "expand_overlap",
@@ -102,11 +107,16 @@ __all__ = [
     "linear_operator",
     "load",
     "matrix_element",
+    "metric_operator",
     "normal_order",
     "normal_product",
     "number_operator",
     "orthogonalize",
     "overlap",
+    "overlap_series",
+    "overlapping_pairs",
+    "plane_geometry",
+    "reciprocal_basis",
     "reduced_hamiltonian",
     "residual",
     "rewrite",
@@ -162,20 +172,24 @@ _HOMES = {
         "to_interaction_operator",
         "to_openfermion",
         "to_qubit_operator",
+        "metric_operator",
     ),
     "interop.pyscf_molecules": ("from_pyscf",),
     "interop.saving": ("save",),
     "numeric.ci.structures": ("Structure", "rumer_structures"),
     "numeric.codegen": ("to_code",),
+    "numeric.comparison": ("compare_schemes",),
     "numeric.evaluation": ("evaluate",),
     "numeric.linear_operators": ("linear_operator",),
     "numeric.matrix_elements": ("matrix_element",),
     "numeric.moments": ("spectral_moments",),
     "numeric.solver": ("solve",),
     "numeric.srh": ("reduced_hamiltonian",),
+    "orbitals.bases": ("overlap_series", "overlapping_pairs", "reciprocal_basis"),
     "orbitals.integrals": ("Integrals",),
     "orbitals.mean_field": ("freeze_core",),
     "orbitals.orthogonalization": ("orthogonalize",),
+    "orbitals.plane": ("plane_geometry",),
     "theory.cluster": ("cluster_operator", "residual", "similarity_transform"),
     "theory.hamiltonians": ("hamiltonian", "hamiltonian_tensors"),
     "theory.operators": ("number_operator", "spin_squared"),

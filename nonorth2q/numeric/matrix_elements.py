@@ -6,14 +6,13 @@ import numpy as np
 import sympy
 
 from nonorth2q.algebra.expression import Operand, as_expression
-from nonorth2q.algebra.scalars import as_scalar
 from nonorth2q.errors import InputError
 from nonorth2q.numeric.bindings import Occupied, Tensors, integrals_with_spin
 from nonorth2q.numeric.blocks import BlockOperator
 from nonorth2q.numeric.lowering import RECIPROCAL_FRAME, require_no_free_index, to_blocks
 from nonorth2q.numeric.pairing import pair_orbitals
 from nonorth2q.numeric.strings import occupations, pack
-from nonorth2q.orbitals.arrays import Array, adjoint, as_array, is_exact
+from nonorth2q.orbitals.arrays import Array, adjoint, as_array, exact_entries, is_exact
 from nonorth2q.orbitals.integrals import Integrals
 from nonorth2q.orbitals.transforms import transform_axes
 
@@ -121,12 +120,6 @@ def _in_occupied_orbitals(operator: BlockOperator, left: Array, right: Array) ->
 
 def _rows_of_spin(columns: Array, spin: int | None) -> Array:
     return columns if spin is None else columns[spin::2]
-
-
-def exact_entries(array: Array) -> Array:
-    """SymPy entries, with the 0.0 and 1.0 of an identity matrix as exact numbers."""
-    convert = np.frompyfunc(lambda entry: sympy.sympify(as_scalar(entry)), 1, 1)
-    return np.asarray(convert(array), dtype=object)
 
 
 def _signed_minor(matrix: Any, rows: Array, columns: Array) -> Any:

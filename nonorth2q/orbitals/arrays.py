@@ -85,3 +85,13 @@ def _exact_copy(array: Array, name: str) -> Array:
         if exact[position].has(sympy.nan, sympy.oo, -sympy.oo, sympy.zoo):
             raise InputError(f"{name}{list(position) or ''} is NaN or infinite")
     return exact
+
+
+def exact_entries(array: Array) -> Array:
+    """SymPy entries, with whole floats such as those of an identity matrix as exact integers."""
+
+    def convert(entry: Any) -> Any:
+        is_whole = isinstance(entry, float | sympy.Float) and float(entry).is_integer()
+        return sympy.sympify(int(entry) if is_whole else entry)
+
+    return np.asarray(np.frompyfunc(convert, 1, 1)(array), dtype=object)

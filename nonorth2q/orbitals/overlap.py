@@ -9,6 +9,7 @@ import scipy.linalg
 import sympy
 
 from nonorth2q.errors import ConditioningWarning, InputError, LinearDependenceError
+from nonorth2q.orbitals import exact
 from nonorth2q.orbitals.arrays import (
     Array,
     adjoint,
@@ -47,8 +48,7 @@ def as_overlap(value: Any, *, allow_singular: bool = False) -> Array:
 def overlap_power(overlap: Array, power: Fraction | float) -> Array:
     """S^power, on the positive definite branch."""
     if is_exact(overlap):
-        exact = sympy.Matrix(overlap) ** sympy.Rational(power)
-        return np.array(exact.applyfunc(sympy.simplify).tolist(), dtype=object)
+        return np.array(exact.matrix_power(sympy.Matrix(overlap), sympy.Rational(power)))
     if power == int(power):
         if power < 0:
             frame = canonical_frame(overlap)
@@ -109,13 +109,8 @@ def _check_definite(overlap: Array, allow_singular: bool) -> None:
 
 
 def _check_exact(overlap: Array, allow_singular: bool) -> None:
-    # A plain symbol is complex to SymPy, but whoever writes [[1, s], [s, 1]] means it real.
     matrix = sympy.Matrix(overlap)
-    undeclared = {s: sympy.Dummy(real=True) for s in matrix.free_symbols if s.is_real is None}
-    if not any(
-        (m - m.H).applyfunc(sympy.simplify).is_zero_matrix
-        for m in (matrix, matrix.xreplace(undeclared))
-    ):
+    if not exact.with_real_symbols(exact.is_hermitian, matrix):
         raise InputError("overlap is not Hermitian: it differs from its conjugate transpose")
     if not matrix.free_symbols:
         _check_definite(np.array(matrix.evalf().tolist(), dtype=complex), allow_singular=True)

@@ -13,9 +13,9 @@ from nonorth2q.errors import InputError, LimitError
 from nonorth2q.numeric.ci.solution import Solution
 from nonorth2q.numeric.ci.space import ChosenSpace
 from nonorth2q.numeric.lowering import RECIPROCAL_FRAME, to_blocks
-from nonorth2q.numeric.matrix_elements import element, exact_entries, spin_orbital_columns
+from nonorth2q.numeric.matrix_elements import element, spin_orbital_columns
 from nonorth2q.numeric.strings import occupations
-from nonorth2q.orbitals.arrays import Array
+from nonorth2q.orbitals.arrays import Array, exact_entries
 from nonorth2q.orbitals.integrals import Integrals
 from nonorth2q.theory.hamiltonians import hamiltonian
 from nonorth2q.theory.operators import spin_squared

@@ -1,0 +1,120 @@
+"""Bases that are not orthonormal, and the series for powers of the overlap."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+import sympy
+
+from nonorth2q.counts import as_count
+from nonorth2q.errors import InputError
+from nonorth2q.orbitals.arrays import Array, adjoint, agree, as_array, exact_entries, is_exact
+from nonorth2q.orbitals.orthogonalization import orthogonalize
+from nonorth2q.orbitals.overlap import EPSILON, as_overlap, overlap_power
+
+
+def reciprocal_basis(S: Any) -> Any:
+    """C = S⁻¹: the orbitals χ̃ = χC, with ⟨χ̃_i|χ_j⟩ = δ_ij."""
+    return _like_input(overlap_power(as_overlap(S), -1))
+
+
+def as_orthonormal(C: Any, overlap: Array) -> Array:
+    """`C` as an array, if its columns are orthonormal in the overlap."""
+    matrix = as_array(C, "the basis")
+    if matrix.ndim != 2 or len(matrix) != len(overlap) or not 0 < matrix.shape[1] <= len(overlap):
+        raise InputError(
+            f"the basis needs {len(overlap)} rows and at most as many columns, but its shape is "
+            f"{matrix.shape}"
+        )
+    products, identity = adjoint(matrix) @ overlap @ matrix, np.eye(matrix.shape[1], dtype=int)
+    if is_exact(products):
+        products = (
+            matrix.T @ overlap @ matrix if not sympy.Matrix(products).has(sympy.I) else products
+        )
+        is_orthonormal = agree(products, identity, 0.0)
+    else:
+        tolerance = max(
+            1e-8, 100 * EPSILON * np.linalg.norm(matrix, 2) ** 2 * np.linalg.norm(overlap, 2)
+        )
+        is_orthonormal = agree(products, identity, min(float(tolerance), 1e-3))
+    if not is_orthonormal:
+        raise InputError("the basis is not orthonormal: its matrix C must have C†SC = 1")
+    return matrix
+
+
+def overlapping_pairs(
+    S: Any,
+    pairs: Sequence[tuple[int, int]],
+    *,
+    mixing: Any = None,
+    overlap: Any = None,
+    basis: Any = None,
+) -> Any:
+    """C for orbitals that overlap only within the chosen pairs.
+
+    Each pair of orthonormal orbitals becomes (ψ_i + aψ_j)/√(1+a²) and (ψ_j + aψ_i)/√(1+a²), whose
+    overlap is 2a/(1+a²).
+
+    Args:
+        mixing: a, one for all pairs or one for each.
+        overlap: in place of `mixing`, the overlap to reach.
+        basis: the matrix of the orthonormal orbitals ψ; left out, Löwdin's.
+    """
+    metric = as_overlap(S)
+    start = np.array(orthogonalize(metric)) if basis is None else as_orthonormal(basis, metric)
+    members = [orbital for pair in pairs for orbital in np.atleast_1d(pair).tolist()]
+    if any(np.shape(pair) != (2,) for pair in pairs) or not set(members) <= set(
+        range(start.shape[1])
+    ):
+        raise InputError(f"pairs must list pairs of orbitals from 0 to {start.shape[1] - 1}")
+    if repeated := [orbital for orbital in members if members.count(orbital) > 1]:
+        raise InputError(f"the pairs overlap: orbital {repeated[0]} stands in them twice")
+    if (mixing is None) == (overlap is None):
+        raise InputError("give either mixing or overlap")
+    name, given = ("mixing", mixing) if overlap is None else ("overlap", overlap)
+    values = as_array(given, name)
+    if values.shape not in ((), (len(pairs),)) or np.iscomplexobj(values):
+        raise InputError(f"{name} must be one real number, or one for each pair")
+
+    exact = is_exact(start) or is_exact(values)
+    result, root = (exact_entries(start), sympy.sqrt) if exact else (start.copy(), np.sqrt)
+    for (i, j), value in zip(pairs, np.broadcast_to(values, len(pairs)), strict=True):
+        if sympy.sympify(value).is_number and (
+            abs(value) == 1 or (abs(value) > 1 and name == "overlap")
+        ):
+            raise InputError(
+                f"{name} = {value} leaves no two independent orbitals; keep it below 1"
+            )
+        a = value if name == "mixing" else value / (1 + root(1 - value**2))
+        result[:, [i, j]] = result[:, [i, j]] @ np.array([[1, a], [a, 1]]) / root(1 + a**2)
+    return _like_input(result)
+
+
+def overlap_series(S: Any, power: Fraction | float = -0.5, order: int = 2) -> Any:
+    """S^power ≈ Σ_n C(power, n) sⁿ up to n = `order`, where s = S − 1.
+
+    It is refused where the series diverges: where the spectral radius of s is 1 or more.
+    """
+    overlap = as_overlap(S)
+    small, exponent = (
+        overlap - np.eye(len(overlap), dtype=int),
+        sympy.nsimplify(power, rational=True),
+    )
+    terminates = exponent.is_Integer and exponent >= 0
+    if not terminates and not (is_exact(small) and sympy.Matrix(small).free_symbols):
+        radius = np.abs(np.linalg.eigvalsh(small.astype(complex))).max()
+        if radius >= 1:
+            raise InputError(
+                f"the series diverges: the spectral radius of S − 1 is {radius:.4g}, not below 1"
+            )
+    term = total = np.eye(len(overlap), dtype=int).astype(small.dtype)
+    for n in range(as_count(order, "order")):
+        ratio = (exponent - n) / (n + 1)
+        term = term @ small * (ratio if is_exact(small) else float(ratio))
+        total = total + term
+    return _like_input(total)
+
+
+def _like_input(array: Array) -> Any:
+    return sympy.Matrix(array) if is_exact(array) else array

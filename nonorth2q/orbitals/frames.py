@@ -1,0 +1,39 @@
+"""The orthonormal basis that a user names for an export."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from nonorth2q.errors import InputError
+from nonorth2q.orbitals.arrays import Array
+from nonorth2q.orbitals.bases import as_orthonormal
+from nonorth2q.orbitals.integrals import Integrals
+from nonorth2q.orbitals.orthogonalization import SCHEMES, orthogonalize
+
+
+def binding_weights(integrals: Integrals) -> Array:
+    """|⟨χ|h|χ⟩| of each normalised orbital: large for the core, which then changes least."""
+    if integrals.core is None:
+        raise InputError(
+            "the weighted scheme needs weights, or one-electron integrals to take them from"
+        )
+    return np.asarray(np.abs(integrals.core.diagonal() / integrals.overlap.diagonal()))
+
+
+def orthonormal_basis(integrals: Integrals, basis: Any, options: Mapping[str, Any]) -> Array:
+    """C for a matrix, or for the name of a scheme with the options of `orthogonalize`."""
+    if unknown := sorted(set(options).difference(*SCHEMES.values())):
+        raise InputError(f"{unknown[0]} is not an option of any orthogonalization scheme")
+    if not isinstance(basis, str) or basis == "biorthogonal":
+        if options:
+            raise InputError(
+                f"{', '.join(options)} can only go with the name of an orthonormal scheme"
+            )
+        return as_orthonormal(basis, integrals.overlap)
+    if basis not in ("lowdin", *SCHEMES):
+        names = ", ".join(map(repr, ("lowdin", "biorthogonal", *SCHEMES)))
+        raise InputError(f"basis must be a matrix C or one of {names}, not {basis!r}")
+    if basis == "weighted" and options.get("weights") is None:
+        options = {**options, "weights": binding_weights(integrals)}
+    return np.asarray(orthogonalize(integrals.overlap, basis, **options))

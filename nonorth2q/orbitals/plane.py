@@ -1,0 +1,42 @@
+"""Two normalised real orbitals as unit vectors on a plane.
+
+After Soliveréz and Gagliano, "Orthonormalization on the Plane: A Geometric Approach".
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import sympy
+
+from nonorth2q.errors import InputError
+from nonorth2q.orbitals.arrays import as_array, is_exact
+from nonorth2q.orbitals.overlap import as_overlap
+
+
+class Plane(NamedTuple):
+    """The geometry of two vectors.
+
+    Attributes:
+        gamma: the angle between them, with S = cos γ.
+        alpha: π/4 − γ/2, by which the symmetric scheme turns each away from the other.
+        square_roots: the four square roots of their overlap matrix, the positive definite first.
+    """
+
+    gamma: Any
+    alpha: Any
+    square_roots: tuple[Any, ...]
+
+
+def plane_geometry(S: Any) -> Plane:
+    """The angles and square roots for the overlap S: a number, a SymPy value or [[1,S],[S,1]]."""
+    value = as_array(S, "overlap")
+    matrix = as_overlap([[1, value[()]], [value[()], 1]] if value.ndim == 0 else value)
+    if matrix.shape != (2, 2) or any(matrix.diagonal() != 1) or matrix[0, 1] != matrix[1, 0]:
+        raise InputError("the plane takes two real normalised orbitals: [[1, S], [S, 1]]")
+    maths, build = (sympy, sympy.Matrix) if is_exact(matrix) else (np, np.array)
+    gamma = maths.acos(matrix[0, 1] if is_exact(matrix) else matrix[0, 1].real)
+    alpha = maths.pi / 4 - gamma / 2
+    # sin 2α = cos γ has these four solutions.
+    angles = (alpha, alpha + maths.pi, maths.pi / 2 - alpha, -maths.pi / 2 - alpha)
+    sides = [(maths.cos(angle), maths.sin(angle)) for angle in angles]
+    return Plane(gamma, alpha, tuple(build([[p, q], [q, p]]) for p, q in sides))

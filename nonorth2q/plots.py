@@ -1,0 +1,181 @@
+"""Pictures of orthogonalization schemes and of weights. Each takes `ax=` and returns it.
+
+The pictures of two orbitals follow Soliveréz and Gagliano, "Orthonormalization on the Plane".
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from nonorth2q.errors import InputError
+from nonorth2q.numeric.ci.solution import Solution
+from nonorth2q.orbitals.arrays import Array, as_array, magnitude
+from nonorth2q.orbitals.orthogonalization import orthogonalize
+from nonorth2q.orbitals.plane import plane_geometry
+
+try:
+    from matplotlib import pyplot
+    from matplotlib.axes import Axes
+except ImportError as error:
+    raise ImportError(
+        'plots need Matplotlib: install the extra, as in pip install ".[plots]"'
+    ) from error
+
+__all__ = [
+    "coefficients_against_overlap",
+    "heat_map",
+    "hydrogen_contours",
+    "hydrogen_overlap",
+    "plane_vectors",
+    "structure_weights",
+]
+
+_ORIGINAL, _NEW = "0.45", "tab:blue"
+
+
+def _axes(ax: Axes | None) -> Axes:
+    return pyplot.subplots(layout="constrained")[1] if ax is None else ax
+
+
+def _pair(overlap: float) -> Array:
+    return np.array([[1.0, overlap], [overlap, 1.0]])
+
+
+def _overlap_1s(distance: Any) -> Any:
+    """Of two hydrogen 1s orbitals, `distance` bohr apart."""
+    return np.exp(-distance) * (1 + distance + distance**2 / 3)
+
+
+def plane_vectors(
+    overlap: float = 0.5, method: str = "symmetric", *, ax: Axes | None = None, **options: Any
+) -> Axes:
+    """Two unit vectors with this overlap, their mirror line, and what a scheme makes of them."""
+    gamma = plane_geometry(overlap).gamma
+    C = orthogonalize(_pair(overlap), method, **options)
+    ax = _axes(ax)
+    angles = np.pi / 2 + np.array([-gamma, gamma]) / 2
+    original = np.array([np.cos(angles), np.sin(angles)])
+    circle = np.linspace(0, 2 * np.pi, 200)
+    ax.plot(np.cos(circle), np.sin(circle), color="0.88", linewidth=1)
+    ax.axvline(0, color="0.75", linestyle="--", linewidth=1)
+    for vectors, colour, symbol, reach in (
+        (original, _ORIGINAL, "χ", 1.12),
+        (original @ C, _NEW, "ψ", 1.3),
+    ):
+        for number, tip in enumerate(vectors.T):
+            arrow = {
+                "arrowstyle": "-|>",
+                "color": colour,
+                "linewidth": 2,
+                "shrinkA": 0,
+                "shrinkB": 0,
+            }
+            ax.annotate("", tuple(tip), (0, 0), arrowprops=arrow)
+            x, y = reach * tip
+            ax.text(x, y, f"${symbol}_{number}$", color=colour, ha="center", va="center", size=12)
+    lowest = min(-0.2, 1.45 * (original @ C)[1].min())
+    ax.set(
+        xlim=(-1.45, 1.45), ylim=(lowest, 1.45), aspect="equal", title=f"{method}, S = {overlap:g}"
+    )
+    ax.set_axis_off()
+    return ax
+
+
+def coefficients_against_overlap(*, ax: Axes | None = None) -> Axes:
+    """The two entries of S^(−½), which diverge as the orbitals become dependent."""
+    ax = _axes(ax)
+    overlaps = np.linspace(-0.99, 0.99, 199)
+    own, other = np.array([orthogonalize(_pair(overlap))[0] for overlap in overlaps]).T
+    ax.plot(overlaps, own, label="of the orbital itself")
+    ax.plot(overlaps, other, label="of the other orbital")
+    ax.set(
+        xlabel="overlap S", ylabel="coefficient", xlim=(-1, 1), title="Symmetric orthogonalization"
+    )
+    ax.grid(color="0.92")
+    ax.legend()
+    return ax
+
+
+def hydrogen_overlap(farthest: float = 8.0, *, ax: Axes | None = None) -> Axes:
+    """S, γ and α against the distance between two hydrogen 1s orbitals."""
+    ax = _axes(ax)
+    distances = np.linspace(farthest / 200, farthest, 200)
+    planes = [plane_geometry(overlap) for overlap in _overlap_1s(distances)]
+    ax.plot(distances, _overlap_1s(distances), label="overlap S")
+    ax.plot(distances, [plane.gamma for plane in planes], label="γ, between the orbitals")
+    ax.plot(distances, [plane.alpha for plane in planes], label="α, by which each turns")
+    ax.set(xlabel="distance / bohr", ylabel="overlap, or angle / rad", xlim=(0, farthest))
+    ax.set_title("Two hydrogen 1s orbitals")
+    ax.grid(color="0.92")
+    ax.legend()
+    return ax
+
+
+def hydrogen_contours(
+    distance: float = 2.0,
+    method: str = "symmetric",
+    orbital: int = 0,
+    *,
+    ax: Axes | None = None,
+    **options: Any,
+) -> Axes:
+    """Contours of one orthogonalized orbital of two hydrogen 1s, in a plane through the nuclei."""
+    if orbital not in (0, 1) or not distance > 0:
+        raise InputError("orbital must be 0 or 1, and the distance positive")
+    column = orthogonalize(_pair(_overlap_1s(distance)), method, **options)[:, orbital]
+    ax = _axes(ax)
+    nuclei, reach = np.array([-distance, distance]) / 2, distance / 2 + 3.5
+    x, y = np.meshgrid(np.linspace(-reach, reach, 301), np.linspace(-3.5, 3.5, 201))
+    values = np.exp(-np.hypot(x[..., None] - nuclei, y[..., None])) @ column / np.sqrt(np.pi)
+    steps = np.array([0.01, 0.02, 0.05, 0.1, 0.2, 0.4])
+    ax.contour(x, y, values, steps, colors=_NEW, linewidths=1)
+    if values.min() < -steps[0]:
+        ax.contour(x, y, values, -steps[::-1], colors="tab:red", linewidths=1)
+        ax.contour(x, y, values, [0], colors=_ORIGINAL, linewidths=0.7)
+    ax.plot(nuclei, [0, 0], "k.")
+    ax.set(aspect="equal", xlabel="bohr", ylabel="bohr", title=f"{method} $ψ_{orbital}$")
+    return ax
+
+
+def heat_map(
+    matrix: Any,
+    labels: Sequence[str] | None = None,
+    *,
+    title: str = "",
+    ax: Axes | None = None,
+) -> Axes:
+    """A matrix such as S or C, with `labels` on its rows. Complex entries show their modulus."""
+    values = as_array(matrix, "matrix")
+    if values.ndim != 2 or values.dtype == object:
+        raise InputError("a heat map takes a matrix of numbers")
+    ax, is_complex = _axes(ax), np.iscomplexobj(values)
+    shown = np.abs(values) if is_complex else values
+    limit = magnitude(shown)
+    colours, lowest = ("Blues", 0.0) if is_complex else ("RdBu", -limit)
+    image = ax.imshow(shown, cmap=colours, vmin=lowest, vmax=limit)
+    ax.figure.colorbar(image, ax=ax, shrink=0.8, label="modulus" * is_complex)
+    ax.locator_params(integer=True)
+    if labels is not None and len(labels) <= 30:
+        ax.set_yticks(range(len(labels)), labels, parse_math=False)
+    ax.set_title(title)
+    return ax
+
+
+def structure_weights(
+    solution: Solution,
+    count: int = 10,
+    kind: str = "chirgwin-coulson",
+    root: int = 0,
+    *,
+    ax: Axes | None = None,
+) -> Axes:
+    """Bars for the determinants or structures that weigh most in one root of a solution."""
+    labels, weights = zip(*solution.leading(count, kind, root), strict=True)
+    ax = _axes(ax)
+    ax.bar_label(ax.barh(range(len(labels)), weights, color=_NEW), fmt="%.3f", padding=3)
+    ax.set_yticks(range(len(labels)), labels)
+    ax.invert_yaxis()
+    ax.margins(x=0.12)
+    ax.set(xlabel=f"weight ({kind})", title=f"Root {root}: {solution.energies[root]:.6f} hartree")
+    return ax
