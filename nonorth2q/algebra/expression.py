@@ -1,9 +1,9 @@
 """Sums of terms: the values that users compute with."""
 
 import numbers
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
 import sympy
 
@@ -15,9 +15,6 @@ from nonorth2q.algebra.scalars import as_scalar, is_scalar, reciprocal, tidy
 from nonorth2q.algebra.style import PLAIN, Style
 from nonorth2q.algebra.terms import ONE, Terms, first_unused, labels_of, relabel, shifted
 from nonorth2q.errors import InputError
-
-if TYPE_CHECKING:
-    from nonorth2q.algebra.tensors import Tensor
 
 Operand: TypeAlias = Any  # an Expression, a number or a SymPy scalar
 PICKLE_VERSION = 1
@@ -51,9 +48,7 @@ class Expression:
         """Each term as an expression of its own."""
         return tuple(Expression({term: c}, self._style) for term, c in self._terms.items())
 
-    def subs(
-        self, replacements: "Mapping[Index | Tensor | Any, Callable[..., Operand] | Any]"
-    ) -> "Expression":
+    def subs(self, replacements: Mapping[Any, Any]) -> "Expression":
         """Replace free indices, SymPy symbols and tensors, all at once.
 
         A tensor is replaced by a function of its indices, as in `{f: lambda p, q: h[q, p]}`.

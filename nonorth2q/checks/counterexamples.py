@@ -165,7 +165,9 @@ def _search(
     for reached, array in results.items():
         *where, row, column = np.unravel_index(np.abs(array).argmax(), array.shape)
         indices = {index: choices[index.space][0] for index in sorted(everyone, key=repr)}
-        indices |= {index: choices[index.space][n] for index, n in zip(free, where, strict=True)}
+        indices |= {
+            index: choices[index.space][int(n)] for index, n in zip(free, where, strict=True)
+        }
         bra, ket = occupations(modes, reached)[row], occupations(modes, electrons)[columns[column]]
         found = replace(setting, indices=indices, bra=tuple(bra.tolist()), ket=tuple(ket.tolist()))
         left, right = found.replay()

@@ -4,6 +4,7 @@ The terms are written straight into `.terms`, because OpenFermion's arithmetic d
 """
 
 from math import comb
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from nonorth2q.algebra.style import Style
 from nonorth2q.algebra.terms import LOWDIN
 from nonorth2q.counts import as_count
 from nonorth2q.errors import InputError, LimitError
+from nonorth2q.interop.files import replacing
 from nonorth2q.numeric.bindings import Occupied, Tensors
 from nonorth2q.numeric.modes import Strings, above, ladder_strings
 from nonorth2q.numeric.pauli import jordan_wigner
@@ -98,8 +100,8 @@ def metric_operator(
     """The `FermionOperator` M whose matrix is the overlap of the determinants of b†.
 
     For a biorthogonal export X and a state c, the expectation value is c†MXc / c†Mc, and MX is
-    Hermitian if x is. M = Σ det(s[P,Q]) a†_P a_Q over all sets of modes, with s = S − 1, so it grows
-    exponentially; `electrons` keeps only the terms that act on so many.
+    Hermitian if x is. M = Σ det(s[P,Q]) a†_P a_Q over all sets of modes, with s = S − 1, so it
+    grows exponentially; `electrons` keeps only the terms that act on so many.
     """
     require_integrals(integrals)
     integrals.require_numbers("the metric operator")
@@ -158,3 +160,9 @@ def from_openfermion(op: Any) -> Expression:
     )
     style = Style(spin_orbitals=True).in_frame(LOWDIN, LOWDIN)
     return Expression(collect(pairs, max_terms=len(terms) + 1), style)
+
+
+def save_operator(operator: Any, path: Path) -> None:
+    """Write a .data file atomically, in OpenFermion's binary form: its text form drops terms."""
+    with replacing(path) as draft:
+        openfermion.save_operator(operator, draft.name, str(draft.parent))

@@ -152,7 +152,7 @@ class Bindings:
         array = np.eye(2, dtype=int) if is_spin_delta else self._arrays[symbol]
         is_full = symbol.builtin or array.shape == self._full_shape(symbol)
         for axis, label in reversed(list(enumerate(labels))):
-            before = (slice(None),) * axis
+            before: tuple[Any, ...] = (slice(None),) * axis
             if is_value(label):
                 array = array[(*before, self.value(label), ...)]
             elif is_full:

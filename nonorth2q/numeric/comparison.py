@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import scipy.optimize
 
 from nonorth2q.errors import InputError
 from nonorth2q.numeric.modes import ladder_strings
@@ -89,9 +90,8 @@ def compare_schemes(
             weighted = None if weight is None else float(np.trace(weight @ squares).real)
             if operation is not None:
                 keeps = agree(operation @ C, C @ operation, 1e-7 * magnitude(C))
-        parents = (
-            shares.argmax(axis=0) if distance is None or name == "canonical" else np.arange(len(C))
-        )
+        # Each new orbital inherits the atom of an old one, and no old one is used twice.
+        parents = scipy.optimize.linear_sum_assignment(shares.T, maximize=True)[1]
         localization = float(shares.max(axis=0).mean())
         sizes = (_neglected(known, C, parents), *_pauli_size(known, C))
         reports.append(SchemeReport(name, C, distance, weighted, localization, keeps, *sizes))

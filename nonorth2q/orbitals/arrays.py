@@ -82,7 +82,7 @@ def _exact_copy(array: Array, name: str) -> Array:
             exact[position] = sympy.sympify(entry, strict=True)
         except sympy.SympifyError:
             raise InputError(f"{name} must hold numbers, not {entry!r}") from None
-        if exact[position].has(sympy.nan, sympy.oo, -sympy.oo, sympy.zoo):
+        if sympy.sympify(entry).has(sympy.nan, sympy.oo, -sympy.oo, sympy.zoo):
             raise InputError(f"{name}{list(position) or ''} is NaN or infinite")
     return exact
 

@@ -270,7 +270,7 @@ class Integrals:
         if changes.get("electrons", self.electrons) != self.electrons:
             fields["spin_projection"] = None
         if changes.keys() & {"overlap", "core", "eri"}:
-            kept_order = {} if "eri" in changes else {"eri_order": "chemists"}
+            kept_order: dict[str, Any] = {} if "eri" in changes else {"eri_order": "chemists"}
             return Integrals(**(fields | kept_order | changes))
         result = Integrals(**(fields | changes | {"core": None, "eri": None}))
         return result._with(self.core, self.eri, None)

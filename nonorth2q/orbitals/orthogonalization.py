@@ -202,7 +202,7 @@ def _numeric(array: Array, name: str) -> Array:
 
 
 def _orbital_list(value: Any, size: int, name: str) -> list[int]:
-    listed = list(value) if isinstance(value, Iterable) else [None]
+    listed: list[Any] = list(value) if isinstance(value, Iterable) else [None]
     if not all(n in range(size) for n in listed) or len(set(listed)) < len(listed):
         raise InputError(f"{name} must list different orbitals from 0 to {size - 1}, not {value!r}")
     return [int(n) for n in listed]

@@ -12,7 +12,7 @@ from nonorth2q.algebra.indices import Index, indices, spins
 from nonorth2q.algebra.ladders import a, a_dag
 from nonorth2q.algebra.scalars import N
 from nonorth2q.algebra.style import Style
-from nonorth2q.algebra.tensors import Tensor, delta, overlap, tensor_of
+from nonorth2q.algebra.tensors import Tensor, overlap, tensor_of
 from nonorth2q.errors import InputError
 from nonorth2q.theory.integrals import (
     ANTISYMMETRIZED,
@@ -21,6 +21,7 @@ from nonorth2q.theory.integrals import (
     GENERALIZED,
     HALF_CORE,
     HALF_ERI,
+    one_body_share,
 )
 from nonorth2q.theory.operators import lift
 
@@ -92,11 +93,7 @@ def absorb_inverse_overlap(x: Expression) -> Expression:
 
 def absorb_one_body_part(x: Expression) -> Expression:
     """Solve Eq. 12 for g̃ and put it into x. In a lifted Ĥ, h̃ then cancels."""
-
-    def half_eri(i: Index, k: Index, j: Index, l: Index) -> Expression:
-        return GENERALIZED[i, k, j, l] - 2 / (N - 1) * delta(j, l) * HALF_CORE[i, k]
-
-    return x.subs({HALF_ERI: half_eri})
+    return x.subs({HALF_ERI: lambda *slots: GENERALIZED[slots] - one_body_share(*slots)})
 
 
 def _check_form(form: str) -> None:

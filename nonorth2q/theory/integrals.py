@@ -22,8 +22,13 @@ def _antisymmetrized(i: Index, j: Index, k: Index, l: Index) -> Expression:
     return HALF_ERI[i, k, j, l] - HALF_ERI[i, l, j, k]
 
 
+def one_body_share(i: Index, k: Index, j: Index, l: Index) -> Expression:
+    """2/(N−1) δ_jl h̃[i,k], by which G exceeds g̃."""
+    return (delta(j, l) * HALF_CORE[i, k]).multiply(2 / (N - 1))
+
+
 def _generalized(i: Index, k: Index, j: Index, l: Index) -> Expression:
-    return HALF_ERI[i, k, j, l] + 2 / (N - 1) * delta(j, l) * HALF_CORE[i, k]
+    return HALF_ERI[i, k, j, l] + one_body_share(i, k, j, l)
 
 
 # None is declared Hermitian, so that every formula also holds for transcorrelated integrals.

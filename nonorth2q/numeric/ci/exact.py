@@ -85,7 +85,7 @@ class ExactSolution(Solution):
             if len(solved) < sympy.degree(factor, energy):
                 if sympy.sympify(factor).free_symbols - {energy}:
                     raise LimitError(
-                        f"the secular equation has a factor of degree {sympy.degree(factor, energy)}"
+                        "the secular equation has a factor of degree above 2"
                         ", with no short closed form; choose a smaller space, or put in numbers"
                     )
                 solved = sympy.Poly(factor, energy).all_roots()

@@ -94,7 +94,7 @@ def solve_full(
     if found.residual > tolerance:
         raise ConvergenceError(
             f"the residual is still {found.residual:.1e} after {max_iterations} iterations, above "
-            f"the tolerance {tolerance:.1e}; raise max_iterations, or see .result for the best so far",
+            f"the tolerance {tolerance:.1e}; allow more iterations",
             solution,
         )
     return solution
@@ -129,9 +129,14 @@ def _sector_hamiltonian(
     formula = hamiltonian("overlap", bool(integrals.spin_orbitals))
     operator = to_blocks(formula, integrals, RECIPROCAL_FRAME)
     if integrals.spin_orbitals and orbitals == integrals.orbitals:  # the spins mix
-        blocks = [Block(*[(SPIN_UP,) * len(b.creators)] * 2, b.array) for b in operator.blocks]
+        blocks = [_all_up(block) for block in operator.blocks]
         operator = replace(operator, spin_orbitals=False, blocks=tuple(blocks))
     return SectorOperator(split_by_spin(operator), orbitals, counts)
+
+
+def _all_up(block: Block) -> Block:
+    spins = (SPIN_UP,) * len(block.creators)
+    return Block(spins, spins, block.array)
 
 
 def _sector_spin(orbitals: int, counts: tuple[int, int]) -> SectorOperator:

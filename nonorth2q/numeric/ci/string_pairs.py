@@ -67,7 +67,7 @@ def same_spin_density(strings: Array, overlap: Array, weights: Array) -> Array:
         partners = (row[:, None, None] * _pair_cofactors(paired)) @ products
         total += products.reshape(-1, size**2).T @ partners.reshape(-1, size**2)
     direct = (total + total.T).reshape((size,) * 4)
-    return direct - direct.swapaxes(1, 3)
+    return np.asarray(direct - direct.swapaxes(1, 3))
 
 
 def _products(paired: Paired) -> Array:

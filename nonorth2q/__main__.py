@@ -1,0 +1,5 @@
+"""`python -m nonorth2q`."""
+
+from nonorth2q.cli.app import main
+
+main()

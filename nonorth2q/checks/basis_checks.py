@@ -1,0 +1,75 @@
+"""Checks that need no determinants, and so can run on the whole basis."""
+
+from collections.abc import Iterator
+from math import comb
+from typing import Any
+
+import numpy as np
+
+from nonorth2q.algebra.expression import Expression
+from nonorth2q.checks.formulas import Formulas
+from nonorth2q.checks.rows import Check, compare, matched_spectra
+from nonorth2q.checks.samples import random_unitary
+from nonorth2q.numeric.evaluation import evaluate
+from nonorth2q.numeric.srh import reduced_hamiltonian, spin_space
+from nonorth2q.orbitals.arrays import Array, adjoint
+from nonorth2q.orbitals.integrals import Integrals
+from nonorth2q.orbitals.orthogonalization import orthogonalize
+from nonorth2q.orbitals.overlap import overlap_power
+from nonorth2q.theory.hamiltonians import hamiltonian
+from nonorth2q.theory.references import expectation
+from nonorth2q.theory.traces import trace
+
+
+def determinant_check(formulas: Formulas, integrals: Integrals) -> Check:
+    """Each form of Ĥ gives a random determinant the energy that it has in Löwdin orbitals."""
+    overlap, size = integrals.overlap, integrals.orbitals
+    filled = max(1 + formulas.spin_orbitals, size // 4)
+    lowdin, C = integrals.orthonormalized(orthogonalize(overlap))
+    orbitals = random_unitary(size, 0, real=integrals.dtype.kind != "c")[:, :filled]
+    plain = orbitals @ adjoint(orbitals)
+    mixed = C @ plain @ overlap_power(overlap, 0.5)
+
+    def energy(form: Expression, basis: Integrals, density: Array) -> Any:
+        rho = density.T if formulas.spin_orbitals else np.stack([density.T] * 2, axis=-1)
+        values = {"rho": rho, "N": filled * (1 if formulas.spin_orbitals else 2)}
+        return evaluate(expectation(form, "pair"), basis, tensors=values)
+
+    reference = energy(hamiltonian("overlap", formulas.spin_orbitals), lowdin, plain)
+    forms = (formulas.overlap_form, formulas.half_form, formulas.generalized_form)
+    pairs = [(energy(form, integrals, mixed), reference) for form in forms]
+    return compare("the three forms of Ĥ give one determinant one energy", overlap, *pairs)
+
+
+def trace_checks(formulas: Formulas, integrals: Integrals) -> Iterator[Check]:
+    """The closed-form trace of Ĥ, and that of the reduced Hamiltonian."""
+    electrons, spin = _space(integrals)
+    space = (integrals.orbitals, electrons, spin)
+    lowdin, _ = integrals.orthonormalized(orthogonalize(integrals.overlap))
+    mean = evaluate(trace(hamiltonian("overlap"), *space, normalized=True), lowdin)
+    found = evaluate(trace(formulas.half_form, *space, normalized=True), integrals)
+    yield compare(
+        "the spin trace of Ĥ is that of the Löwdin basis", integrals.overlap, (found, mean)
+    )
+    reduced = reduced_hamiltonian(integrals, electrons, spin, normalized=True)
+    pair = (np.trace(reduced.matrix), comb(electrons, 2) * mean)
+    yield compare("the trace of the SRH is C(N,2) Tr Ĥ (Eq. 16)", integrals.overlap, pair)
+
+
+def reduced_spectrum_check(integrals: Integrals) -> Check:
+    """The eigenvalues of both blocks of the reduced Hamiltonian, in two bases."""
+    lowdin, _ = integrals.orthonormalized(orthogonalize(integrals.overlap))
+    here, there = (
+        reduced_hamiltonian(x, *_space(integrals), normalized=True) for x in (integrals, lowdin)
+    )
+    pairs = [
+        matched_spectra(here.symmetric, there.symmetric),
+        matched_spectra(here.antisymmetric, there.antisymmetric),
+    ]
+    return compare("the spectrum of the SRH is that of the Löwdin basis", integrals.overlap, *pairs)
+
+
+def _space(integrals: Integrals) -> tuple[int, float]:
+    """With fewer than two electrons the reduced Hamiltonian is zero, and would prove nothing."""
+    has_pairs = (integrals.electrons or 0) >= 2
+    return spin_space(integrals, None if has_pairs else max(2, integrals.orbitals), None)

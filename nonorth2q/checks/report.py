@@ -1,0 +1,147 @@
+"""`run_checks`: the generated formulas, put to the test on real integrals."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from nonorth2q.algebra.expression import Expression
+from nonorth2q.checks.basis_checks import determinant_check, reduced_spectrum_check, trace_checks
+from nonorth2q.checks.fock_checks import hamiltonian_checks, ladder_checks
+from nonorth2q.checks.formulas import Formulas
+from nonorth2q.checks.rows import Check
+from nonorth2q.errors import ConditioningWarning
+from nonorth2q.orbitals.integrals import Integrals, require_integrals
+from nonorth2q.orbitals.overlap import condition_number, warn_if_ill_conditioned
+
+FOCK_ORBITALS = 4
+SPECTRUM_ORBITALS = 24
+_SAMPLES = ((0, 0, 0, 0), (0, 1, 2, 2), (2, 2, 0, 1), (1, 0, 2, 2))
+
+
+@dataclass(frozen=True, repr=False)
+class Report:
+    """True if every check passed. It prints as a table.
+
+    Attributes:
+        hamiltonians: the derived forms of Ĥ, by name.
+        generalized: a few of the integrals G[i,k,j,l], if there are two or more electrons.
+        notes: which checks ran on a part of the basis, or not at all.
+    """
+
+    orbitals: int
+    electrons: int | None
+    condition_number: float
+    hamiltonians: dict[str, Expression]
+    generalized: dict[tuple[int, ...], Any]
+    checks: tuple[Check, ...]
+    notes: tuple[str, ...]
+
+    @property
+    def passed(self) -> bool:
+        """Whether every check passed."""
+        return all(check.passed for check in self.checks)
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `nonorth2q check --json` prints."""
+        return {
+            "passed": self.passed,
+            "checks": [{**vars(check), "passed": check.passed} for check in self.checks],
+            "orbitals": self.orbitals,
+            "electrons": self.electrons,
+            "condition_number": self.condition_number,
+            "hamiltonians": {name: str(form) for name, form in self.hamiltonians.items()},
+            "generalized": [{"indices": list(k), "value": v} for k, v in self.generalized.items()],
+            "notes": list(self.notes),
+        }
+
+    def __repr__(self) -> str:
+        electrons = "" if self.electrons is None else f", {self.electrons} electrons"
+        lines = [f"{self.orbitals} orbitals{electrons}, cond(S) = {self.condition_number:.4g}", ""]
+        lines += [f"{name:<12} Ĥ = {form}" for name, form in self.hamiltonians.items()]
+        lines += [""] * bool(self.generalized)
+        lines += [f"G[{','.join(map(str, k))}] = {v: .12f}" for k, v in self.generalized.items()]
+        lines += ["", "result  residual  tolerance  orbitals  check"]
+        lines += [
+            f"{'pass' if c.passed else 'FAIL':<6}  {c.residual:8.1e}  {c.tolerance:9.1e}  "
+            f"{c.orbitals:8}  {c.name}"
+            for c in self.checks
+        ]
+        failed = sum(not check.passed for check in self.checks)
+        total = len(self.checks)
+        verdict = f"{failed} of {total} checks FAILED." if failed else f"All {total} checks passed."
+        return "\n".join([*lines, "", *self.notes, verdict])
+
+
+def run_checks(integrals: Integrals) -> Report:
+    """Evaluate the generated expressions on these integrals, against explicit matrices.
+
+    Equation numbers in the report are those of Surján and Valdemoro.
+    """
+    require_integrals(integrals)
+    integrals.require_numbers("run_checks")
+    warn_if_ill_conditioned(integrals.overlap, "the half-transformed integrals")
+    with warnings.catch_warnings(action="ignore", category=ConditioningWarning):
+        return check_formulas(Formulas.derive(bool(integrals.spin_orbitals)), integrals)
+
+
+def check_formulas(formulas: Formulas, integrals: Integrals) -> Report:
+    """The report for any formulas, right or wrong."""
+    notes: list[str] = []
+    small = _sub_basis(
+        integrals, FOCK_ORBITALS, "Fock space is too large: explicit matrices use", notes
+    )
+    checks = list(ladder_checks(formulas, small))
+    generalized = {}
+    if integrals.core is None and integrals.eri is None:
+        notes.append("There is only an overlap matrix, so no check of Ĥ ran.")
+    else:
+        checks += [*hamiltonian_checks(formulas, small), determinant_check(formulas, integrals)]
+        if integrals.spin_orbitals:
+            notes.append("Spin orbitals have no spin traces, so no check of the SRH ran.")
+        else:
+            checks += trace_checks(formulas, integrals)
+            part = _sub_basis(integrals, SPECTRUM_ORBITALS, "The spectrum of the SRH uses", notes)
+            checks.append(reduced_spectrum_check(part))
+        if (integrals.electrons or 0) >= 2:
+            array = integrals.generalized()
+            places = (tuple(min(n, integrals.orbitals - 1) for n in place) for place in _SAMPLES)
+            generalized = {place: array[place].item() for place in places}
+    forms = {
+        "overlap": formulas.overlap_form,
+        "half": formulas.half_form,
+        "generalized": formulas.generalized_form,
+    }
+    condition = condition_number(integrals.overlap)
+    return Report(
+        integrals.orbitals,
+        integrals.electrons,
+        condition,
+        forms,
+        generalized,
+        tuple(checks),
+        tuple(notes),
+    )
+
+
+def _sub_basis(integrals: Integrals, size: int, purpose: str, notes: list[str]) -> Integrals:
+    """The orbitals that overlap each other most, where a wrong formula shows best."""
+    if integrals.spatial_orbitals <= size:
+        return integrals
+    step = 2 if integrals.spin_orbitals else 1
+    norms = np.sqrt(integrals.overlap.diagonal().real[::step])
+    links = np.abs(integrals.overlap[::step, ::step]) / np.outer(norms, norms) - np.eye(len(norms))
+    chosen = [int(links.sum(axis=1).round(9).argmax())]
+    while len(chosen) < size:
+        pull = links[chosen].sum(axis=0).round(9)
+        pull[chosen] = -1
+        chosen.append(int(pull.argmax()))
+    kept = [step * orbital + spin for orbital in sorted(chosen) for spin in range(step)]
+    notes.append(f"{purpose} a sub-basis, orbitals {', '.join(map(str, kept))}, at half filling.")
+    return integrals.replace(electrons=None, spin_projection=None).transform(
+        np.eye(integrals.orbitals)[:, kept]
+    )

@@ -1,0 +1,107 @@
+"""Results on standard output; errors, warnings and remarks on standard error."""
+
+import json
+import math
+import sys
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import wraps
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ParamSpec
+
+import typer
+
+from nonorth2q.errors import ConvergenceError, InputError
+
+if TYPE_CHECKING:
+    from nonorth2q.orbitals.integrals import Integrals
+
+Arguments = ParamSpec("Arguments")
+
+
+def reporting_errors(command: Callable[Arguments, None]) -> Callable[Arguments, None]:
+    """Turn the package's errors into one line and an exit status, and its warnings into lines."""
+
+    @wraps(command)
+    def run(*args: Arguments.args, **kwargs: Arguments.kwargs) -> None:
+        said: set[str] = set()
+
+        def show(message: object, *_: object, **__: object) -> None:
+            if str(message) not in said:
+                said.add(str(message))
+                remark(f"warning: {message}")
+
+        with warnings.catch_warnings():
+            warnings.showwarning = show
+            try:
+                command(*args, **kwargs)
+            except (InputError, ConvergenceError, MemoryError) as error:
+                remark(f"error: {str(error) or 'out of memory'}")
+                raise typer.Exit(1 if isinstance(error, ConvergenceError) else 2) from None
+
+    return run
+
+
+def remark(text: str) -> None:
+    """Say something that is not a result."""
+    print(text, file=sys.stderr)
+
+
+def print_json(result: Mapping[str, Any]) -> None:
+    """Strict JSON: a complex number is {"real", "imag"}, and one that is not finite is null."""
+
+    def plain(value: Any) -> Any:
+        value = value.tolist() if hasattr(value, "tolist") else value
+        if isinstance(value, complex):
+            return plain({"real": value.real, "imag": value.imag})
+        if isinstance(value, Mapping):
+            return {key: plain(entry) for key, entry in value.items()}
+        if isinstance(value, list | tuple):
+            return [plain(entry) for entry in value]
+        return None if isinstance(value, float) and not math.isfinite(value) else value
+
+    print(json.dumps(plain(result), indent=2))
+
+
+def print_table(heads: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    """Columns of text: the first to the left, the others to the right."""
+    table = [heads, *rows]
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    for first, *rest in table:
+        print("  ".join([first.ljust(widths[0]), *map(str.rjust, rest, widths[1:])]))
+
+
+def require_writable(path: Path | None, suffixes: Sequence[str] = ()) -> None:
+    """Refuse an output path before the work is done, not after."""
+    if path is None:
+        return
+    if suffixes and path.suffix.lower() not in suffixes:
+        raise InputError(f"cannot write {path}: the name must end in {' or '.join(suffixes)}")
+    if path.is_dir() or not path.resolve().parent.is_dir():
+        raise InputError(
+            f"cannot write {path}: "
+            + ("it is a folder" if path.is_dir() else "its folder does not exist")
+        )
+
+
+def save_results(
+    path: Path | None, integrals: "Integrals | None", results: Mapping[str, Any]
+) -> None:
+    """All results as a versioned .npz; or the first alone as .npy, .txt or .csv."""
+    if path is None:
+        return
+    import numpy as np
+
+    from nonorth2q.interop.archives import write_archive
+    from nonorth2q.interop.files import replacing
+
+    suffix, first = path.suffix.lower(), next(iter(results.values()))
+    if suffix == ".npz":
+        write_archive(path, integrals, results)
+    else:
+        with replacing(path) as draft, draft.open("wb") as stream:
+            if suffix == ".npy":
+                np.save(stream, first, allow_pickle=False)
+            else:
+                np.savetxt(stream, first, delimiter="," if suffix == ".csv" else " ")
+    remark(f"wrote {path}")

@@ -1,0 +1,102 @@
+"""NumPy files: .npy matrices, and our versioned .npz archives. Nothing is ever pickled."""
+
+import math
+import tokenize
+import zipfile
+import zlib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+from numpy.lib import format as npy
+
+from nonorth2q.errors import InputError
+from nonorth2q.interop.files import PathLike, replacing
+from nonorth2q.limits import require_memory
+from nonorth2q.orbitals.arrays import Array, freeze
+from nonorth2q.orbitals.integrals import Integrals
+
+FORMAT_VERSION = 1
+_VERSION_KEY = "nonorth2q_version"
+_FIELDS = tuple(Integrals.__annotations__)
+_DAMAGE = (
+    ValueError, EOFError, OSError, RuntimeError, SyntaxError, TypeError, OverflowError,
+    zipfile.BadZipFile, zlib.error, tokenize.TokenError,
+)  # fmt: skip
+
+
+def write_archive(path: PathLike, integrals: Integrals | None, results: Mapping[str, Any]) -> None:
+    """Write the integrals, if any, beside named results."""
+    fields = {} if integrals is None else {name: getattr(integrals, name) for name in _FIELDS}
+    arrays = {name: value for name, value in {**fields, **results}.items() if value is not None}
+    with replacing(path) as draft, zipfile.ZipFile(draft, "w") as archive:
+        for name, value in {_VERSION_KEY: FORMAT_VERSION, **arrays}.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as stream:
+                npy.write_array(stream, np.asarray(value), allow_pickle=False)
+
+
+def read_npy(path: Path) -> Array:
+    """The array of an .npy file."""
+    with _refusing_damage(), path.open("rb") as stream:
+        require_memory(2 * _claimed_bytes(stream), "its array")
+        stream.seek(0)
+        return npy.read_array(stream, allow_pickle=False)
+
+
+def read_archive(path: Path) -> dict[str, Array]:
+    """All arrays of an .npz file, after their headers have shown that they fit in memory."""
+    with _refusing_damage(), zipfile.ZipFile(path) as archive:
+        total, arrays = 0, {}
+        for name in archive.namelist():
+            with archive.open(name) as stream:
+                total += _claimed_bytes(stream)
+        require_memory(2 * total, "its arrays")
+        for name in archive.namelist():
+            with archive.open(name) as stream:
+                arrays[name.removesuffix(".npy")] = freeze(
+                    npy.read_array(stream, allow_pickle=False)
+                )
+    version = arrays.get(_VERSION_KEY, np.array(FORMAT_VERSION))
+    if version.shape or version.dtype.kind not in "iu" or not 1 <= version <= FORMAT_VERSION:
+        raise InputError(
+            f"it is in format version {version}, but this release reads up to {FORMAT_VERSION}: "
+            "upgrade nonorth2q"
+        )
+    return arrays
+
+
+def archived_integrals(arrays: dict[str, Array]) -> Integrals:
+    """The integrals in one of our archives, or in a plain one with the constructor's names."""
+    is_ours, names = _VERSION_KEY in arrays, (*_FIELDS, "eri_order")
+    if "overlap" not in arrays or not (is_ours or set(arrays) <= set(names)):
+        raise InputError(
+            f"it holds {', '.join(arrays) or 'nothing'}, but integrals go under the names "
+            f"overlap (needed), {', '.join(names[1:])}"
+        )
+    fields: dict[str, Any] = {"eri_order": "chemists"} if is_ours else {}
+    for name in set(names).intersection(arrays):
+        fields[name] = arrays[name] if name in ("overlap", "core", "eri") else arrays[name].tolist()
+    for name in ("labels", "atoms"):
+        if name in fields and arrays[name].ndim != 1:
+            raise InputError(f"{name} must be a list with one entry for each orbital")
+    return Integrals(**fields)
+
+
+def _claimed_bytes(stream: IO[bytes]) -> int:
+    is_old = npy.read_magic(stream) == (1, 0)
+    shape, _, dtype = (npy.read_array_header_1_0 if is_old else npy.read_array_header_2_0)(stream)
+    if dtype.hasobject:
+        raise InputError("it holds pickled Python objects, which are never loaded")
+    return abs(math.prod(shape)) * max(dtype.itemsize, 8)
+
+
+@contextmanager
+def _refusing_damage() -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except _DAMAGE as error:
+        raise InputError(f"this NumPy file is damaged or cut short: {error!s:.200}") from None

@@ -1,0 +1,75 @@
+"""HDF5 files, told apart by content: PySCF checkpoints, TREXIO and OpenFermion's MolecularData."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from nonorth2q.counts import as_count
+from nonorth2q.errors import InputError
+from nonorth2q.limits import require_memory
+from nonorth2q.orbitals.integrals import Integrals
+
+CHECKPOINT, TREXIO, MOLECULAR_DATA = "a PySCF checkpoint", "a TREXIO file", "a MolecularData file"
+_MOLECULAR_FIELDS = (
+    "one_body_integrals",
+    "two_body_integrals",
+    "nuclear_repulsion",
+    "n_electrons",
+    "multiplicity",
+)
+
+
+def read_hdf5(path: Path) -> tuple[str, Any]:
+    """The kind of the file, and what its reader needs from it."""
+    try:
+        with h5py.File(path, "r") as file:
+            if "mol" in file:
+                return CHECKPOINT, _dataset(file, "mol")
+            if "one_body_integrals" in file:
+                return MOLECULAR_DATA, {name: _dataset(file, name) for name in _MOLECULAR_FIELDS}
+            if "metadata" in file and "nucleus" in file:
+                return TREXIO, None
+    except InputError:
+        raise
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
+        raise InputError(f"this HDF5 file is damaged or cut short: {error!s:.200}") from None
+    raise InputError(f"this HDF5 file is not {CHECKPOINT}, {TREXIO} or {MOLECULAR_DATA}")
+
+
+def _dataset(file: Any, name: str) -> Any:
+    dataset = file.get(name)
+    if not isinstance(dataset, h5py.Dataset):
+        return None
+    require_memory(3 * math.prod(dataset.shape or ()) * dataset.dtype.itemsize, f"its entry {name}")
+    value = dataset[()]
+    return None if isinstance(value, np.bool_) else value  # MolecularData stores None as False
+
+
+def from_molecular_data(fields: dict[str, Any]) -> Integrals:
+    """Its integrals are over orthonormal molecular orbitals, whatever overlap it also stores."""
+    core, two_body = fields["one_body_integrals"], fields["two_body_integrals"]
+    if core is None or two_body is None or fields["nuclear_repulsion"] is None:
+        raise InputError("this MolecularData holds no integrals: run a calculation on it first")
+    if np.ndim(core) != 2 or np.ndim(two_body) != 4:
+        raise InputError("the integrals of this MolecularData are not arrays of two and four axes")
+    multiplicity = fields["multiplicity"]
+    return Integrals(
+        np.eye(len(core)),
+        core,
+        np.transpose(two_body, (0, 3, 1, 2)),  # it holds (ps|qr) at [p,q,r,s]
+        fields["nuclear_repulsion"],
+        fields["n_electrons"],
+        spin_projection=None
+        if multiplicity is None
+        else (as_count(multiplicity, "multiplicity") - 1) / 2,
+        spin_orbitals=False,
+        eri_order="chemists",
+    )
+
+
+def molecular_fields(molecule: Any) -> dict[str, Any]:
+    """The same fields from a `MolecularData` object."""
+    return {name: getattr(molecule, name) for name in _MOLECULAR_FIELDS}

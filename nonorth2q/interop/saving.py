@@ -1,0 +1,70 @@
+"""`save`: integrals to a file."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+from nonorth2q.errors import InputError
+from nonorth2q.interop.archives import write_archive
+from nonorth2q.interop.fcidump_writer import fcidump_lines
+from nonorth2q.interop.files import PathLike, replacing
+from nonorth2q.orbitals.frames import orthonormal_basis
+from nonorth2q.orbitals.integrals import Integrals, require_integrals
+
+
+def format_of(path: PathLike) -> str | None:
+    """The format that the name of a file asks for."""
+    name = Path(path).name.lower()
+    return (
+        "npz"
+        if name.endswith(".npz")
+        else "fcidump"
+        if re.search("fcidump|intdump", name)
+        else None
+    )
+
+
+def save(
+    integrals: Integrals,
+    path: PathLike,
+    *,
+    format: str | None = None,
+    basis: Any = None,
+    tolerance: float = 0.0,
+    **scheme: Any,
+) -> None:
+    """Write the integrals atomically, so that `load` reads them back.
+
+    Args:
+        format: "npz" keeps everything. "fcidump" has no overlap, and so needs a basis. Left out,
+            the name decides: it ends in .npz, or has FCIDUMP in it.
+        basis: as for `to_openfermion`. Left out, an archive keeps the orbitals and an FCIDUMP
+            takes Löwdin's. "biorthogonal" writes h̃ and g̃ as an FCIDUMP with ST=1.
+        tolerance: an FCIDUMP leaves out the integrals no larger than this.
+    """
+    require_integrals(integrals)
+    integrals.require_numbers("a file")
+    format = format or format_of(path)
+    if format not in ("npz", "fcidump"):
+        raise InputError(
+            f"cannot tell a format for {path}: end it in .npz or .fcidump, or give "
+            'format="npz" or "fcidump"'
+        )
+    is_biorthogonal = isinstance(basis, str) and basis == "biorthogonal" and not scheme
+    if format == "npz" and (is_biorthogonal or tolerance):
+        raise InputError(
+            "an archive keeps the integrals whole; h̃ and g̃, or a tolerance, go in an FCIDUMP"
+        )
+
+    moved = integrals
+    if not is_biorthogonal and (format == "fcidump" or basis is not None or scheme):
+        moved, _ = integrals.orthonormalized(
+            orthonormal_basis(integrals, "lowdin" if basis is None else basis, scheme)
+        )
+    if format == "npz":
+        write_archive(path, moved, {})
+        return
+    core, eri = integrals.half_transformed() if is_biorthogonal else moved.hamiltonian_arrays()
+    hermitian = integrals.is_hermitian and not is_biorthogonal
+    with replacing(path) as draft, draft.open("w", encoding="ascii", newline="\n") as stream:
+        stream.writelines(fcidump_lines(integrals, core, eri, hermitian, tolerance))

@@ -1,0 +1,152 @@
+"""Geometries in the .xyz format."""
+
+import math
+import re
+from typing import NamedTuple
+
+import numpy as np
+import scipy.spatial
+
+from nonorth2q.interop.files import LineError, parse_real
+
+ELEMENTS = re.findall(
+    "[A-Z][a-z]?",
+    "HHeLiBeBCNOFNeNaMgAlSiPSClArKCaScTiVCrMnFeCoNiCuZnGaGeAsSeBrKrRbSrYZrNbMoTcRuRhPdAgCdInSnSbTe"
+    "IXeCsBaLaCePrNdPmSmEuGdTbDyHoErTmYbLuHfTaWReOsIrPtAuHgTlPbBiPoAtRnFrRaAcThPaUNpPuAmCmBkCfEsFm"
+    "MdNoLrRfDbSgBhHsMtDsRgCnNhFlMcLvTsOg",
+)
+_NUMBERS = {symbol.upper(): n for n, symbol in enumerate(ELEMENTS, start=1)} | {"D": 1, "T": 1}
+SAME_PLACE = 1e-4
+
+
+class Atom(NamedTuple):
+    """An atomic number, a position, and the line that gave them."""
+
+    number: int
+    position: tuple[float, ...]
+    line: int
+
+
+class Geometry(NamedTuple):
+    """The atoms, and all the text that stood before them."""
+
+    atoms: list[Atom]
+    titles: str
+
+
+def looks_like_xyz(text: str) -> bool:
+    """Whether the text has atoms. With numbers for elements, only a count tells it from a table."""
+    lines = [line.strip() for line in text.split("\n", 400)[:400]]
+    atoms = [line for line in lines if len(fields := _fields(line)) >= 4 and _is_atom(fields)]
+    counts = [int(line) for line in lines[:6] if re.fullmatch("[0-9]{1,9}", line)]
+    if not atoms:
+        return False
+    if counts and all(len(_fields(line)) == 4 for line in atoms) and len(atoms) != 3:
+        return True
+    rows = [_fields(line) for line in atoms]
+    coordinates = np.array([[_coordinate(word) for word in row[1:4]] for row in rows])
+    is_table = (len(rows[0]) == len(rows) + 1 and len(rows) > 3) or (
+        coordinates.shape == (3, 3)
+        and np.allclose(coordinates, coordinates.T)
+        and coordinates.diagonal().all()
+    )
+    return not is_table and (bool(counts) or all(row[0][0].isalpha() for row in rows))
+
+
+def parse_xyz(text: str) -> Geometry:
+    """One geometry. Elements are symbols in any case, perhaps numbered, or atomic numbers."""
+    lines = [(n, line.strip()) for n, line in enumerate(text.split("\n"), start=1)]
+    lines = [(n, line) for n, line in lines if line.strip(",; \t")]
+    count, start = None, 0
+    while start < len(lines) and count is None and not _is_atom(_fields(lines[start][1])):
+        if match := re.fullmatch(
+            r'"?([0-9]{1,9})"?[\s,;]*(?:atoms?)?\s*(?:#.*)?', lines[start][1], re.I
+        ):
+            count = int(match[1])
+        start += 1
+    if count is None:
+        # With no count to go by, a damaged first atom must not pass for a title.
+        while (
+            start
+            and len(fields := _fields(lines[start - 1][1])) == 4
+            and sum(_coordinate(word) is not None for word in fields) > 1
+        ):
+            start -= 1
+    else:
+        follows = start < len(lines) and lines[start][0] == lines[start - 1][0] + 1
+        start += follows and len(lines) - start > count
+        while (
+            start < len(lines)
+            and not _is_atom(fields := _fields(lines[start][1]))
+            and (len(lines) - start > count or len(fields) != 4 or _coordinate(fields[-1]) is None)
+        ):
+            start += 1
+
+    body = [(n, line) for n, line in lines[start:] if not line.startswith("#")]
+    atoms = [_atom(n, line, is_last=n == body[-1][0]) for n, line in body[:count]]
+    if not atoms or len(atoms) < (count or 0):
+        wanted = f"{count} atoms are announced" if count else "atoms are expected"
+        raise LineError(
+            lines[-1][0] if lines else 1,
+            f"the file is cut short: {wanted}, but {len(atoms)} follow",
+        )
+    if len(body) > len(atoms):
+        raise LineError(
+            body[len(atoms)][0],
+            f"more follows the {count} atoms: give one geometry, with its right count",
+        )
+    positions = [atom.position for atom in atoms]
+    if close := scipy.spatial.KDTree(positions).query_pairs(SAME_PLACE):
+        first, second = min(close)
+        raise LineError(
+            atoms[second].line,
+            f"this atom is in the same place as the one on line {atoms[first].line}",
+        )
+    return Geometry(atoms, "\n".join(line for _, line in lines[:start]))
+
+
+def _fields(line: str) -> list[str]:
+    """Commas separate fields, unless there are four without them: then they are decimal."""
+    line = line.split("#")[0].replace('"', " ")
+    fields = [field.strip(",") for field in re.split(r"[\s;]+", line) if field.strip(",")]
+    return fields if len(fields) >= 4 else line.replace(",", " ").replace(";", " ").split()
+
+
+def _coordinate(word: str) -> float | None:
+    return parse_real(word.replace(",", "."))
+
+
+def _element(word: str) -> int | None:
+    if match := re.fullmatch(r"([A-Za-z]{1,2})[_-]?[0-9]*", word):
+        return _NUMBERS.get(match[1].upper())
+    number = parse_real(word)
+    return int(number) if number is not None and number in range(1, len(ELEMENTS) + 1) else None
+
+
+def _is_atom(fields: list[str]) -> bool:
+    return (
+        len(fields) >= 4
+        and _element(fields[0]) is not None
+        and None not in map(_coordinate, fields[1:4])
+    )
+
+
+def _atom(line: int, text: str, *, is_last: bool) -> Atom:
+    fields = _fields(text)
+    if len(fields) < 4:
+        cause = "the file is cut short: " * is_last
+        raise LineError(
+            line, f"{cause}expected an element and three coordinates, but found {text[:80]!r}"
+        )
+    number = _element(fields[0])
+    if number is None:
+        raise LineError(line, f"{fields[0][:40]!r} is not an element")
+    position = []
+    for word in fields[1:4]:
+        value = _coordinate(word)
+        if value is None or not math.isfinite(value) or abs(value) > 1e8:
+            raise LineError(
+                line, f"the coordinate {word[:40]!r} is not a finite number of ordinary size"
+            )
+        position.append(value)
+    return Atom(number, tuple(position), line)

@@ -1,0 +1,99 @@
+"""Random expressions against their explicit matrices, for random complex overlaps."""
+
+import pickle
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+
+import nonorth2q as nq
+from tests.recipes import INDICES, cases
+
+many = settings(max_examples=120)
+
+
+@many
+@given(cases())
+def test_simplify_keeps_the_matrix(case):
+    assert case.matches(nq.simplify(case.expressions[0]), case.matrices[0])
+
+
+@pytest.mark.parametrize("vacuum", ["bare", "fermi"])
+@many
+@given(cases(most_ladders=5))
+def test_normal_order_keeps_the_matrix_and_is_idempotent(vacuum, case):
+    ordered = nq.normal_order(case.expressions[0], vacuum)
+    assert case.matches(ordered, case.matrices[0])
+    assert nq.normal_order(ordered, vacuum) == ordered
+
+
+@many
+@given(cases())
+def test_adjoint_conjugates_the_matrix(case):
+    (x,), (matrix,) = case.expressions, case.matrices
+    assert case.matches(nq.adjoint(x), matrix.conj().T)
+    assert nq.adjoint(nq.adjoint(x)) == nq.normal_order(x)
+
+
+@pytest.mark.parametrize(
+    ("frame", "names"),
+    [
+        ("biorthogonal", {"b_dag", "b_tilde"}),
+        ("direct", {"b_dag", "b"}),
+        ("lowdin", {"a_dag", "a"}),
+    ],
+)
+@given(cases())
+def test_rewrite_keeps_the_matrix_and_uses_only_the_frames_ladders(frame, names, case):
+    rewritten = nq.rewrite(case.expressions[0], frame)
+    assert case.matches(rewritten, case.matrices[0])
+    ladders = nq.to_sympy(rewritten).find(lambda e: type(e).__name__ == "LadderOperator")
+    assert {str(ladder).split("(")[0] for ladder in ladders} <= names
+
+
+@pytest.mark.parametrize("vacuum", ["bare", "fermi"])
+@given(cases(count=2, most_ladders=3))
+def test_brackets_match_the_matrices(vacuum, case):
+    (x, y), (left, right) = case.expressions, case.matrices
+    assert case.matches(nq.commutator(x, y, vacuum=vacuum), left @ right - right @ left)
+    assert case.matches(nq.anticommutator(x, y, vacuum=vacuum), left @ right + right @ left)
+    assert nq.commutator(x, y, vacuum=vacuum) == nq.normal_order(x * y - y * x, vacuum)
+
+
+@given(cases(count=3, most_ladders=2))
+def test_products_associate_and_distribute(case):
+    x, y, z = case.expressions
+    assert (x * y) * z == x * (y * z)
+    assert x * (y + z) == x * y + x * z
+    assert case.matches(x * y, case.matrices[0] @ case.matrices[1])
+
+
+@many
+@given(cases(count=2, most_ladders=3))
+def test_fermi_expectation_is_taken_between_a_determinant_and_its_dual(case):
+    fock, (x, y), (left, right) = case.fock, case.expressions, case.matrices
+    ket, bra = fock.identity[0], fock.identity[0]
+    for orbital, spin in np.ndindex(fock.occupied, fock.spins):
+        ket = fock.ladders["b_dag"][orbital, spin] @ ket
+        bra = bra @ fock.ladders["b_tilde"][orbital, spin]
+    for operator, matrix in ((x * y, left @ right), (nq.adjoint(x) * x, left.conj().T @ left)):
+        assert case.matches(nq.expectation(operator, "fermi"), bra @ matrix @ ket * fock.identity)
+        assert case.matches(nq.expectation(operator), matrix[0, 0] * fock.identity)
+
+
+@given(cases())
+def test_round_trips(case):
+    (x,) = case.expressions
+    assert nq.from_sympy(nq.to_sympy(x)) == x
+    copy = pickle.loads(pickle.dumps(x))
+    assert (copy, hash(copy), str(copy)) == (x, hash(x), str(x))
+
+
+@many
+@given(cases())
+def test_the_public_slow_twin_agrees_with_the_oracle(case):
+    spin = (nq.UP, nq.DOWN)[case.values["ρ"]]
+    values = {INDICES[name]: case.values[name] for name in "xy"} | {INDICES["ρ"]: spin}
+    fock, x = case.fock, case.expressions[0].subs(values)
+    matrix = nq.testing.fock_matrix(x, nq.Integrals(fock.overlap), fock.tensors, fock.occupied)
+    np.testing.assert_allclose(matrix, case.matrices[0], atol=1e-8)

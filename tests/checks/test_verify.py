@@ -1,0 +1,120 @@
+from itertools import permutations
+
+import numpy as np
+import pytest
+import sympy
+from hypothesis import given, settings
+from sympy.combinatorics import Permutation
+
+import nonorth2q as nq
+from tests.recipes import cases
+
+i, j, k, l, m, n = nq.indices("i j k l m n")
+(o,) = nq.indices("o", nq.OCCUPIED)
+(v,) = nq.indices("v", nq.VIRTUAL)
+s, t = nq.spins("σ τ")
+H, E, S = nq.hamiltonian(), nq.E, nq.overlap
+h, g = nq.hamiltonian_tensors("overlap")
+h_tilde, _ = nq.hamiltonian_tensors()
+f = nq.Tensor("f", 2)
+
+
+def antisymmetrized(upper, lower):
+    orders = permutations(range(len(upper)))
+    return sum(
+        Permutation(order).signature() * E([upper[x] for x in order], lower) for order in orders
+    )
+
+
+TRUE = {
+    "forms": (H, nq.hamiltonian("overlap"), None),
+    "spin-orbital forms": (nq.hamiltonian("half", True), nq.hamiltonian("overlap", True), None),
+    "generalized": (H, nq.hamiltonian("generalized"), nq.N),
+    "generalized on 2": (H, nq.hamiltonian("generalized"), 2),
+    "generalized on 5": (nq.hamiltonian("half", True), nq.hamiltonian("generalized", True), 5),
+    "hermitian": (nq.adjoint(H), H, None),
+    "spin conserved": (H * nq.spin_squared(), nq.spin_squared() * H, None),
+    "adjoint of E": (nq.adjoint(E(i, k)), nq.Sum(S(m, k, -1) * E(m, n) * S(i, n), m, n), None),
+    "definition": (nq.Sum(S(i, j) * h_tilde[j, k], j), h[i, k], None),
+    "two spins": (antisymmetrized((i, j, k), (l, m, n)), 0, None),
+    "free spin": (nq.delta(s, nq.UP) + nq.delta(s, nq.DOWN), 1, None),
+    "spaces": (
+        nq.Sum(S(i, o) * S(o, j, -1), o) + nq.Sum(S(i, v) * S(v, j, -1), v),
+        nq.delta(i, j),
+        None,
+    ),
+    "fermi": (nq.normal_order(H, "fermi"), H, None),
+    "counting": (nq.number_operator() ** 3, nq.N**3, nq.N),
+    "too few": (E((i, j), (k, l)), 0, 1),
+    "one electron": (nq.spin_squared(), 0.75, 1),
+    "removal": (nq.number_operator(True) * nq.b(i), 2 * nq.b(i), 3),
+    "rounding": (0.1 * nq.b(i) + 0.2 * nq.b(i), 0.3 * nq.b(i), None),
+}
+FALSE = {
+    "b for b̃": (nq.anticommutator(nq.b(i), nq.b_dag(j)), nq.delta(i, j), None),
+    "S transposed": (S(i, j), S(j, i), None),
+    "tilde misplaced": (h_tilde[i, k], nq.Sum(h[i, j] * S(j, k, -1), j), None),
+    "adjoint of E": (nq.adjoint(E(i, k)), E(k, i), None),
+    "generalized off sector": (H, nq.hamiltonian("generalized"), None),
+    "two indices": (antisymmetrized((i, j), (k, l)), 0, None),
+    "partial chain": (nq.Sum(S(i, o) * S(o, j, -1), o), nq.delta(i, j), None),
+    "wrong count": (nq.number_operator(), 3, 4),
+    "wrong count of N": (nq.number_operator() ** 2, nq.N, nq.N),
+    "enough electrons": (E((i, j), (k, l)), 0, 2),
+    "occupations": (nq.a_dag(0) * nq.a(0) * nq.a_dag(4) * nq.a(4), 0, None),
+    "tiny": (1e-20 * nq.b(i), 0, None),
+    "symbol": (sympy.Symbol("x") * f[i, j], nq.adjoint(sympy.Symbol("x") * f[j, i]), None),
+    "spin": (nq.b(i, s), nq.b(i, nq.UP), None),
+    "size": (nq.Sum(nq.delta(i, i), i), 2, None),
+}
+
+
+@pytest.mark.parametrize("name", TRUE)
+def test_true_identities(name):
+    verdict = nq.verify(*TRUE[name])
+    assert verdict
+    assert (verdict.residual, verdict.counterexample) == (0, None)
+
+
+@pytest.mark.parametrize("name", FALSE)
+def test_false_identities_come_with_a_counterexample(name):
+    verdict = nq.verify(*FALSE[name])
+    assert not verdict
+    assert verdict.residual != 0
+    left, right = verdict.counterexample.replay()
+    assert abs(left - right) > 1e-6 * max(abs(left), abs(right))
+    assert "Counterexample" in str(verdict)
+
+
+def test_a_counterexample_replays_with_the_public_functions():
+    lhs, rhs, _ = FALSE["adjoint of E"]
+    example = nq.verify(lhs, rhs).counterexample
+    matrices = [
+        nq.testing.fock_matrix(x.subs(example.indices), example.integrals) for x in (lhs, rhs)
+    ]
+    element = tuple(sum(1 << mode for mode in state) for state in (example.bra, example.ket))
+    assert [matrix[element] for matrix in matrices] == pytest.approx(example.replay())
+
+
+def test_hermiticity_of_the_integrals_is_an_assumption_that_can_be_dropped():
+    verdict = nq.verify(nq.adjoint(H), H, hermitian=False)
+    assert not verdict.counterexample.integrals.is_hermitian
+
+
+def test_two_tensors_of_one_name_are_refused():
+    with pytest.raises(nq.InputError, match="both called f"):
+        nq.verify(f[i, j], nq.Tensor("f", 2, real=True)[i, j])
+
+
+@settings(max_examples=60)
+@given(cases(count=2, most_ladders=2, most_terms=1))
+def test_verify_agrees_with_the_matrices(case):
+    (x, y), (left, right) = case.expressions, case.matrices
+    assert nq.verify(x * y, nq.rewrite(nq.normal_order(x * y, "fermi"), "direct"))
+    for sign in (1, -1):
+        verdict = nq.verify(x * y, sign * y * x)
+        if verdict:
+            np.testing.assert_allclose(left @ right, sign * right @ left, atol=1e-7)
+        else:
+            first, second = verdict.counterexample.replay()
+            assert abs(first - second) > 1e-9 * max(abs(first), abs(second))
