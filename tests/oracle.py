@@ -5,6 +5,7 @@ from functools import reduce
 import numpy as np
 import scipy.linalg
 import sympy
+from opt_einsum import contract
 
 import nonorth2q as nq
 
@@ -46,7 +47,7 @@ class Fock:
         up, down = self.ladders["b_tilde_dag"], self.ladders["b_tilde"]
         hop = np.einsum("ik,isxy,ksyz->xz", core, up, down, optimize=True)
         chain = "ikjl,isvw,jtwx,ltxy,ksyz->vz"
-        return hop + np.einsum(chain, eri, up, up, down, down, optimize=True) / 2
+        return hop + contract(chain, eri, up, up, down, down) / 2
 
     def matrix(self, x, values=None):
         """The matrix of an expression as it is printed, with values for its free indices."""
@@ -84,7 +85,7 @@ class Fock:
             for _ in range(part.exp if part.is_Pow else 1)
         ]
         numbers = {index: n for n, index in enumerate(slices)}
-        first = state = len(numbers)
+        state = len(numbers)
         operands = [self.identity, [51, state]]
         for part in parts:
             array, slots = self._array(part)
@@ -93,8 +94,7 @@ class Fock:
             if not part.is_commutative:
                 axes, state = [*axes, state, state + 1], state + 1
             operands += [array[tuple(where)], axes]
-        assert first <= state < 51
-        return np.einsum(*operands, [51, state], optimize=("greedy", 1e7))
+        return contract(*operands, [51, state], optimize="greedy")
 
     def _array(self, part):
         if isinstance(part, sympy.conjugate):

@@ -61,13 +61,23 @@ def tidy(value: Scalar) -> Scalar:
 @lru_cache(maxsize=4096, typed=True)
 def _tidy_symbolic(value: Any) -> Scalar:
     divides = any(power.exp.is_negative and not power.is_number for power in value.atoms(sympy.Pow))
-    value = sympy.cancel(value) if divides else sympy.expand(value)
+    value = _cancelled(value) if divides else sympy.expand(value)
     if value.is_Rational:
         return tidy(Fraction(int(value.p), int(value.q)))
     if value.is_number and value.has(sympy.Float):
         number = complex(value)
         return number if number.imag else number.real
     return value
+
+
+def _cancelled(value: Any) -> Any:
+    """One fraction in lowest terms. Polynomial arithmetic is many times faster than `cancel`."""
+    if not _is_rational(value):
+        value = sympy.cancel(value)
+    if _is_rational(value):
+        symbols = sorted(value.free_symbols, key=sympy.default_sort_key)
+        value = sympy.field(symbols, sympy.QQ)[0].from_expr(value).as_expr() if symbols else value
+    return sympy.expand(value) if sympy.denom(value).is_number else value
 
 
 def reciprocal(value: Scalar) -> Scalar:
@@ -85,11 +95,19 @@ def simplified(value: Scalar) -> Scalar:
         # Gamma functions show a zero, but bring poles that the binomials do not have.
         as_gammas = sympy.expand_func(value.rewrite(sympy.gamma))
         return 0 if sympy.expand(sympy.numer(sympy.together(as_gammas))) == 0 else value
-    return value if value.is_rational_function() and not _has_roots(value) else _simplify(value)
+    return value if _is_rational(value) else _simplify(value)
 
 
-def _has_roots(value: Any) -> bool:
-    return value.has(sympy.Function) or any(not p.exp.is_Integer for p in value.atoms(sympy.Pow))
+def _is_rational(value: Any) -> bool:
+    """Whether it is a ratio of polynomials in plain symbols, with fractions as coefficients."""
+    return all(
+        part.is_Rational
+        or part.is_Symbol
+        or part.is_Add
+        or part.is_Mul
+        or (part.is_Pow and part.exp.is_Integer)
+        for part in sympy.preorder_traversal(value)
+    )
 
 
 def _simplify(value: Any) -> Scalar:
@@ -101,7 +119,7 @@ def substituted(value: Scalar, values: dict[Any, Any]) -> Scalar:
     """The coefficient with some symbols replaced."""
     if not isinstance(value, sympy.Expr):
         return value
-    result = sympy.sympify(value.subs(values, simultaneous=True))
+    result = sympy.sympify(value.xreplace({s: sympy.sympify(v) for s, v in values.items()}))
     if result.has(sympy.nan, sympy.zoo):
         at = ", ".join(f"{s} = {v}" for s, v in values.items() if value.has(s))
         raise InputError(f"the coefficient {value} is not finite at {at}")

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from itertools import product
 
 import numpy as np
+from scipy.sparse import csr_array, eye_array
 
 from nonorth2q.algebra.expression import Expression, Sum
 from nonorth2q.algebra.indices import DOWN, UP, indices, spins
@@ -28,23 +29,23 @@ def ladder_checks(formulas: Formulas, integrals: Integrals) -> Iterator[Check]:
     overlap, size = integrals.overlap, integrals.orbitals
     spin_values = [None] if formulas.spin_orbitals else [UP, DOWN]
     modes = list(product(range(size), spin_values))
-    creators = [fock_matrix(b_dag(*mode), integrals) for mode in modes]
-    identity, same_spin = np.eye(len(creators[0])), np.eye(len(spin_values))
+    creators = [csr_array(fock_matrix(b_dag(*mode), integrals)) for mode in modes]
+    identity, same_spin = eye_array(2 ** len(modes)), np.eye(len(spin_values))
 
     for name, ladder, rule in (
         ("{b, b†} = S", b, overlap),
         ("{b̃, b†} = δ", formulas.partner, np.eye(size)),
     ):
-        partners = [fock_matrix(ladder(*mode), integrals) for mode in modes]
-        expected = np.kron(rule, same_spin)
+        partners = [csr_array(fock_matrix(ladder(*mode), integrals)) for mode in modes]
+        expected, scale = np.kron(rule, same_spin), np.abs(rule).max()
         derived = anticommutator(ladder(i, spin_values[0]), b_dag(j, spin_values[0]))
         pairs = [(evaluate(derived, integrals, (i, j)), rule)]
         for (m, x), (n, y) in product(enumerate(partners), enumerate(creators)):
-            pairs.append((x @ y + y @ x, expected[m, n] * identity))
-            pairs.append((x @ partners[n] + partners[n] @ x, 0 * identity))
+            pairs.append((abs(x @ y + y @ x - expected[m, n] * identity).max() / scale, 0))
+            pairs.append((abs(x @ partners[n] + partners[n] @ x).max() / scale, 0))
         yield compare(f"{name} on explicit matrices (Eq. 4)", overlap, *pairs)
 
-    counts = np.diag(np.bitwise_count(np.arange(len(identity))))
+    counts = np.diag(np.bitwise_count(np.arange(2 ** len(modes))))
     yield compare(
         "N̂ = Σ b†b̃ counts electrons (Eq. 9)",
         overlap,

@@ -3,6 +3,7 @@
 import numbers
 import os
 import re
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ from nonorth2q.interop.trexio_files import read_trexio
 from nonorth2q.interop.xyz import looks_like_xyz, parse_xyz
 from nonorth2q.orbitals.arrays import Array, as_array
 from nonorth2q.orbitals.integrals import Integrals
+from nonorth2q.orbitals.overlap import as_overlap
 
 DATA = Path(__file__).parent / "data"
 BUILT_IN = ("water",)
@@ -146,11 +148,17 @@ def _read(path: Path, options: _Options) -> Integrals | Array:
     if fcidump_header.START.search(text):
         overlap = options.take("overlap")
         return read_fcidump(text, None if overlap is None else read_matrix(overlap))
-    if path.suffix.lower() == ".xyz" or looks_like_xyz(text):
+    if path.suffix.lower() == ".xyz":
         return _read_geometry(text, options)
-    if re.search("fcidump|intdump", path.name, re.I):
-        return read_fcidump(text)
-    return parse_matrix(text)
+    if not looks_like_xyz(text):
+        return (
+            read_fcidump(text)
+            if re.search("fcidump|intdump", path.name, re.I)
+            else parse_matrix(text)
+        )
+    with suppress(InputError):  # atoms would hardly spell a valid overlap matrix
+        return as_overlap(parse_matrix(text), allow_singular=True)
+    return _read_geometry(text, options)
 
 
 def _read_hdf5(path: Path, options: _Options) -> Integrals:

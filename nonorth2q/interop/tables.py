@@ -138,7 +138,8 @@ def _data_rows(text: str) -> list[_Row]:
         if row.values and row.stray is None and row.has_label == last.has_label
     )
     # A damaged first row must not pass for a title: the rest of a triangle is a triangle too.
-    if start and sum(map(_is_fraction, lines[start - 1][1].replace(",", " ").split())) > 1:
+    fractions = sum(map(_is_fraction, lines[start - 1][1].replace(",", " ").split()))
+    if start and fractions + (not rows[start - 1].has_label) > 1:
         raise LineError(rows[start - 1].line, "this row of numbers has text in it")
     rows = rows[start:]
     for row in rows:

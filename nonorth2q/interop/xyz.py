@@ -4,7 +4,6 @@ import math
 import re
 from typing import NamedTuple
 
-import numpy as np
 import scipy.spatial
 
 from nonorth2q.interop.files import LineError, parse_real
@@ -35,22 +34,12 @@ class Geometry(NamedTuple):
 
 
 def looks_like_xyz(text: str) -> bool:
-    """Whether the text has atoms. With numbers for elements, only a count tells it from a table."""
-    lines = [line.strip() for line in text.split("\n", 400)[:400]]
-    atoms = [line for line in lines if len(fields := _fields(line)) >= 4 and _is_atom(fields)]
-    counts = [int(line) for line in lines[:6] if re.fullmatch("[0-9]{1,9}", line)]
-    if not atoms:
-        return False
-    if counts and all(len(_fields(line)) == 4 for line in atoms) and len(atoms) != 3:
-        return True
-    rows = [_fields(line) for line in atoms]
-    coordinates = np.array([[_coordinate(word) for word in row[1:4]] for row in rows])
-    is_table = (len(rows[0]) == len(rows) + 1 and len(rows) > 3) or (
-        coordinates.shape == (3, 3)
-        and np.allclose(coordinates, coordinates.T)
-        and coordinates.diagonal().all()
-    )
-    return not is_table and (bool(counts) or all(row[0][0].isalpha() for row in rows))
+    """Whether the text lists atoms. A small table with labelled rows can pass too."""
+    lines = [_fields(line) for line in text.split("\n", 400)[:400]]
+    rows = [row for row in lines if len(row) >= 4 and None not in map(_coordinate, row[1:4])]
+    has_count = any(len(row) == 1 and row[0].isdigit() for row in lines[:6])
+    has_symbols = all(row[0][0].isalpha() for row in rows)
+    return any(map(_is_atom, rows)) and (has_count or has_symbols)
 
 
 def parse_xyz(text: str) -> Geometry:

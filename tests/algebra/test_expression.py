@@ -137,6 +137,6 @@ def test_the_limit_on_terms_stops_a_derivation_and_can_be_raised():
 
 
 def test_a_pickle_means_the_same_in_another_process():
-    script = "import sys, pickle, nonorth2q as nq; sys.stdout.buffer.write(pickle.dumps(nq.hamiltonian()))"
+    script = "import sys, pickle, nonorth2q as nq; pickle.dump(nq.hamiltonian(), sys.stdout.buffer)"
     data = subprocess.run([sys.executable, "-c", script], capture_output=True, check=True).stdout
     assert pickle.loads(data) == nq.hamiltonian()

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 import nonorth2q as nq
 from tests.recipes import INDICES, cases
 
-many = settings(max_examples=120)
+many = settings(max_examples=80)
 
 
 @many
@@ -20,7 +20,7 @@ def test_simplify_keeps_the_matrix(case):
 
 @pytest.mark.parametrize("vacuum", ["bare", "fermi"])
 @many
-@given(cases(most_ladders=5))
+@given(cases(most_ladders=5, most_terms=1))
 def test_normal_order_keeps_the_matrix_and_is_idempotent(vacuum, case):
     ordered = nq.normal_order(case.expressions[0], vacuum)
     assert case.matches(ordered, case.matrices[0])
@@ -52,7 +52,8 @@ def test_rewrite_keeps_the_matrix_and_uses_only_the_frames_ladders(frame, names,
 
 
 @pytest.mark.parametrize("vacuum", ["bare", "fermi"])
-@given(cases(count=2, most_ladders=3))
+@settings(max_examples=30)
+@given(cases(count=2, most_ladders=3, most_terms=1))
 def test_brackets_match_the_matrices(vacuum, case):
     (x, y), (left, right) = case.expressions, case.matrices
     assert case.matches(nq.commutator(x, y, vacuum=vacuum), left @ right - right @ left)

@@ -74,7 +74,7 @@ def test_a_transposed_overlap_fails_for_complex_orbitals_only():
     two = nq.overlap(p, i, -1) * nq.overlap(q, j, -1) * g[p, k, q, l] * nq.E((i, j), (k, l))
     wrong = replace(RIGHT, half_form=one + nq.Sum(two, i, j, k, l, p, q) / 2)
     failed = failures(check_formulas(wrong, COMPLEX))
-    assert all(name in failed for name in ("three forms", "traces of E", "exported", "Eq. 16"))
+    assert all(name in failed for name in ("three forms", "traces of E", "exported", "spin trace"))
     assert check_formulas(wrong, nq.testing.random_integrals(3, 7, real=True))
 
 

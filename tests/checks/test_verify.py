@@ -19,11 +19,9 @@ h_tilde, _ = nq.hamiltonian_tensors()
 f = nq.Tensor("f", 2)
 
 
-def antisymmetrized(upper, lower):
-    orders = permutations(range(len(upper)))
-    return sum(
-        Permutation(order).signature() * E([upper[x] for x in order], lower) for order in orders
-    )
+def permuted(upper, lower, sign):
+    orders = map(list, permutations(range(len(upper))))
+    return sum(sign ** Permutation(o).parity() * E([upper[x] for x in o], lower) for o in orders)
 
 
 TRUE = {
@@ -36,7 +34,7 @@ TRUE = {
     "spin conserved": (H * nq.spin_squared(), nq.spin_squared() * H, None),
     "adjoint of E": (nq.adjoint(E(i, k)), nq.Sum(S(m, k, -1) * E(m, n) * S(i, n), m, n), None),
     "definition": (nq.Sum(S(i, j) * h_tilde[j, k], j), h[i, k], None),
-    "two spins": (antisymmetrized((i, j, k), (l, m, n)), 0, None),
+    "two spins": (permuted((i, j, k), (l, m, n), 1), 0, None),
     "free spin": (nq.delta(s, nq.UP) + nq.delta(s, nq.DOWN), 1, None),
     "spaces": (
         nq.Sum(S(i, o) * S(o, j, -1), o) + nq.Sum(S(i, v) * S(v, j, -1), v),
@@ -56,7 +54,8 @@ FALSE = {
     "tilde misplaced": (h_tilde[i, k], nq.Sum(h[i, j] * S(j, k, -1), j), None),
     "adjoint of E": (nq.adjoint(E(i, k)), E(k, i), None),
     "generalized off sector": (H, nq.hamiltonian("generalized"), None),
-    "two indices": (antisymmetrized((i, j), (k, l)), 0, None),
+    "two indices": (permuted((i, j), (k, l), 1), 0, None),
+    "quartet": (permuted((i, j, k), (l, m, n), -1), 0, None),
     "partial chain": (nq.Sum(S(i, o) * S(o, j, -1), o), nq.delta(i, j), None),
     "wrong count": (nq.number_operator(), 3, 4),
     "wrong count of N": (nq.number_operator() ** 2, nq.N, nq.N),

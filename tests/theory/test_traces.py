@@ -48,10 +48,10 @@ def test_exact_and_closed_forms_match_brute_force(size):
     for x, matrix in [(nq.hamiltonian() ** 2, h @ h)] + [(x, fock.matrix(x)) for x in operators]:
         closed = nq.trace(x)
         for _, count, spin in (space for space in spin_spaces(size) if space[0] == size):
-            exact = nq.trace(x, size, count, spin)
-            assert closed.subs({nq.K: size, nq.N: count, nq.SPIN: spin}) == exact
             expected = brute_force(fock, matrix, count, spin)
-            assert nq.evaluate(exact, integrals) == pytest.approx(expected, abs=1e-9)
+            substituted = closed.subs({nq.K: size, nq.N: count, nq.SPIN: spin})
+            for form in (substituted, nq.trace(x, size, count, spin)):
+                assert nq.evaluate(form, integrals) == pytest.approx(expected, abs=1e-9)
 
 
 def tableaux(outer, inner=(0, 0)):

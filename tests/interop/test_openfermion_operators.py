@@ -1,0 +1,158 @@
+import numpy as np
+import openfermion as of
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import nonorth2q as nq
+from tests.molecules import H2, H4, full_ci_spectrum, integrals_of, molecule
+from tests.oracle import Fock
+from tests.recipes import INDICES, cases
+
+H = nq.hamiltonian()
+
+
+def dense(operator, modes):
+    """The matrix with mode 0 as the lowest bit; OpenFermion has it as the highest."""
+    order = [int(f"{state:0{modes}b}"[::-1], 2) for state in range(2**modes)]
+    return of.get_sparse_operator(operator, modes).toarray()[np.ix_(order, order)]
+
+
+def spectrum(operator, modes, electrons):
+    sector = np.bitwise_count(np.arange(2**modes)) == electrons
+    return np.sort(np.linalg.eigvals(dense(operator, modes)[np.ix_(sector, sector)]).real)
+
+
+@pytest.mark.parametrize("export", [nq.to_openfermion, nq.to_qubit_operator])
+@pytest.mark.parametrize("basis", ["lowdin", "biorthogonal"])
+@pytest.mark.parametrize("system", [(H2, "6-31g"), (H4, "sto-3g")])
+def test_exports_give_pyscfs_full_ci_energy(system, basis, export):
+    integrals = integrals_of(*system)
+    operator = export(H + integrals.constant, integrals, basis)
+    assert spectrum(operator, 8, integrals.electrons)[0] == pytest.approx(
+        full_ci_spectrum(molecule(*system))[0], abs=1e-9
+    )
+    assert of.is_hermitian(operator) == (basis == "lowdin")
+
+
+@given(cases(most_ladders=3))
+def test_any_expression_exports_to_its_matrix(case):
+    values = {INDICES[n]: case.values[n] for n in "xy"} | {
+        INDICES["ρ"]: (nq.UP, nq.DOWN)[case.values["ρ"]]
+    }
+    fock, x = case.fock, case.expressions[0].subs(values)
+    for export in (nq.to_openfermion, nq.to_qubit_operator):
+        operator = export(
+            x, nq.Integrals(fock.overlap), tensors=fock.tensors, occupied=fock.occupied
+        )
+        found = dense(operator, fock.size * fock.spins) if operator.terms else 0
+        np.testing.assert_allclose(found, case.matrices[0], atol=1e-8)
+
+
+@settings(max_examples=8)
+@given(st.integers(0, 2**32))
+def test_the_spectrum_is_the_same_in_every_scheme(seed):
+    integrals = nq.testing.random_integrals(2, seed)
+    fock = Fock(integrals.overlap, 2)
+    expected = np.linalg.eigvalsh(fock.hamiltonian(integrals.core, integrals.eri))
+    general = nq.orthogonalize(integrals.overlap, unitary=nq.testing.random_unitary(2, seed))
+    schemes = [(name, {}) for name in ("symmetric", "canonical", "schmidt", "weighted", general)]
+    for basis, options in [*schemes, ("staged", {"core": [1]})]:
+        operator = nq.to_qubit_operator(H, integrals, basis, **options)
+        assert all(isinstance(value, float) for value in operator.terms.values())
+        np.testing.assert_allclose(np.linalg.eigvalsh(dense(operator, 4)), expected, atol=1e-9)
+        interaction = of.get_fermion_operator(
+            nq.to_interaction_operator(integrals, basis, **options)
+        )
+        np.testing.assert_allclose(dense(interaction, 4), dense(operator, 4), atol=1e-7)
+
+
+def test_a_canonical_basis_that_dropped_a_function():
+    integrals = integrals_of(H2, "6-31g")
+    with pytest.warns(nq.ConditioningWarning, match="dropped 1 of 4"):
+        C = nq.orthogonalize(integrals.overlap, "canonical", threshold=0.2)
+        by_name = nq.to_openfermion(H + integrals.constant, integrals, "canonical", threshold=0.2)
+    assert by_name == nq.to_openfermion(
+        nq.hamiltonian(spin_orbitals=True) + integrals.constant, integrals, C
+    )
+    assert spectrum(by_name, 6, 2)[0] == pytest.approx(nq.solve(integrals.transform(C)).energies[0])
+
+
+def test_the_metric_makes_biorthogonal_expectation_values_right():
+    integrals = nq.testing.random_integrals(2, 0)
+    metric = dense(nq.metric_operator(integrals), 4)
+    fock, c = Fock(integrals.overlap, 2), np.random.default_rng(0).normal(size=16)
+    creators, state = fock.ladders["b_dag"].reshape(4, 16, 16), 0
+    for bits, weight in enumerate(c):
+        chosen = [creators[mode] for mode in range(4) if bits >> mode & 1]
+        state = state + weight * np.linalg.multi_dot([fock.identity, *chosen, fock.identity[0]])
+    exported = dense(nq.to_openfermion(H, integrals, "biorthogonal"), 4)
+    assert c @ metric @ c == pytest.approx(np.vdot(state, state))
+    assert c @ metric @ exported @ c == pytest.approx(
+        np.vdot(state, fock.hamiltonian(integrals.core, integrals.eri) @ state)
+    )
+
+
+def test_no_term_is_dropped_unasked():
+    op = of.FermionOperator()
+    op.terms = {((2, 1), (0, 0)): 1e-30j, ((1, 1), (1, 0)): 0.1, (): 1e-12}
+    x, integrals = nq.from_openfermion(op), nq.Integrals(nq.testing.random_overlap(3, 0))
+    assert nq.to_openfermion(x, integrals).terms == op.terms
+    assert len(nq.to_qubit_operator(x, integrals).terms) == 6
+    assert list(nq.to_openfermion(x, integrals, tolerance=1e-9).terms) == [((1, 1), (1, 0))]
+
+
+def test_the_bulk_mapping_is_openfermions_beyond_64_qubits():
+    op = of.FermionOperator("70^ 3 64^ 63", 0.3 - 0.7j) + of.FermionOperator("129 1^ 65", 0.1)
+    assert nq.to_qubit_operator(
+        nq.from_openfermion(op), nq.Integrals(np.eye(130))
+    ) == of.jordan_wigner(op)
+
+
+def test_normal_order_of_integer_modes_is_openfermions():
+    op = of.get_fermion_operator(of.random_interaction_operator(3, real=False, seed=1))
+    ordered = nq.normal_order(nq.from_openfermion(op) ** 2)
+    assert nq.to_openfermion(ordered, nq.Integrals(np.eye(3))) == of.normal_ordered(op * op)
+    assert nq.verify(
+        nq.from_openfermion(of.random_interaction_operator(3, real=False, seed=1)),
+        nq.from_openfermion(op),
+    )
+
+
+def test_the_comparison_counts_what_the_export_holds():
+    integrals = integrals_of(H4)
+    reports = {
+        report.name: report for report in nq.compare_schemes(integrals, weights=[9, 1, 1, 1])
+    }
+    assert min(reports.values(), key=lambda report: report.distance).name == "symmetric"
+    assert min(reports.values(), key=lambda report: report.weighted_distance).name == "weighted"
+    assert min(reports.values(), key=lambda report: report.localization).name == "canonical"
+    assert reports["symmetric"].nddo_neglected < reports["schmidt"].nddo_neglected
+    terms = of.jordan_wigner(nq.to_interaction_operator(integrals, "schmidt")).terms
+    assert (
+        reports["schmidt"].pauli_terms
+        == len(terms) - 1
+        == len(nq.to_qubit_operator(H, integrals, "schmidt").terms) - 1
+    )
+    assert reports["schmidt"].pauli_norm == pytest.approx(
+        sum(abs(v) for key, v in terms.items() if key)
+    )
+
+
+@pytest.mark.parametrize(
+    ("call", "cause"),
+    [
+        (lambda x: nq.to_interaction_operator(x, "biorthogonal"), "not Hermitian.*wrong energies"),
+        (lambda x: nq.to_interaction_operator(x.replace(core=np.triu(x.core))), "not Hermitian"),
+        (lambda x: nq.to_openfermion(nq.E(nq.indices("mu")[0], 0), x), "free index mu"),
+        (lambda x: nq.to_openfermion(H, x, np.eye(2)), "C†SC = 1"),
+        (lambda x: nq.to_openfermion(H, x, "natural"), "basis must be"),
+        (lambda x: nq.to_openfermion(H, x, treshold=1), "not an option"),
+        (lambda x: nq.to_openfermion(nq.a(2, nq.UP), x), "out of range"),
+        (lambda x: nq.to_openfermion(H, x.to_spin_orbitals()), "spatial orbitals"),
+        (lambda x: nq.from_openfermion(of.QubitOperator("X0")), "QubitOperator"),
+    ],
+)
+def test_refusals(call, cause):
+    with pytest.raises(nq.InputError, match=cause):
+        call(integrals_of(H2))
