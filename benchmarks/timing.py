@@ -8,6 +8,7 @@ def best_times(*functions, repeats=3):
     best = [float("inf")] * len(functions)
     for _ in range(repeats):
         for position, function in enumerate(functions):
+            time.sleep(0.3)  # lets the idle threads of the last contender stop spinning
             start = time.perf_counter()
             function()
             best[position] = min(best[position], time.perf_counter() - start)

@@ -80,6 +80,7 @@ def sum_terms(terms: Terms, axes: list[int], bindings: Bindings) -> Array:
                 view += value
             else:
                 view -= value
+        del value  # it may be as large as the result, and the next one is about to be made
     return result
 
 

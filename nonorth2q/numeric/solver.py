@@ -14,6 +14,7 @@ from nonorth2q.numeric.ci.solution import Solution
 from nonorth2q.numeric.ci.space import ChosenSpace
 from nonorth2q.numeric.strings import count_strings, occupations
 from nonorth2q.orbitals.integrals import Integrals, require_integrals
+from nonorth2q.threads import own_threads
 
 
 def solve(
@@ -52,7 +53,8 @@ def solve(
     orbitals, is_exact = integrals.spatial_orbitals, integrals.dtype == object
     if space is None and not is_exact:
         iterations = as_count(max_iterations, "max_iterations")
-        return solve_full(integrals, electrons, spin, roots, tolerance, iterations)
+        with own_threads():
+            return solve_full(integrals, electrons, spin, roots, tolerance, iterations)
 
     if space is None:
         counts = integrals.spin_counts(electrons, spin)

@@ -26,6 +26,7 @@ from nonorth2q.orbitals.overlap import (
     warn_if_ill_conditioned,
 )
 from nonorth2q.orbitals.transforms import half_transform, transform_axes
+from nonorth2q.threads import own_threads
 
 # Wide enough for integrals that a file rounded to eight digits.
 _SYMMETRY_TOLERANCE = 1e-8
@@ -155,9 +156,10 @@ class Integrals:
     def half_transformed(self) -> tuple[Array, Array]:
         """h̃[i,k] = Σ S⁻¹[i,p] h[p,k] and g̃[i,k,j,l] = Σ S⁻¹[i,p] S⁻¹[j,q] (pk|ql)."""
         core, eri = self.hamiltonian_arrays()
-        warn_if_ill_conditioned(self.overlap, "the half-transformed integrals")
-        inverse = overlap_power(self.overlap, -1)
-        return inverse @ core, half_transform(eri, inverse)
+        with own_threads():
+            warn_if_ill_conditioned(self.overlap, "the half-transformed integrals")
+            inverse = overlap_power(self.overlap, -1)
+            return inverse @ core, half_transform(eri, inverse)
 
     def generalized(self, electrons: int | None = None, *, symmetrize: bool = False) -> Array:
         """G[i,k,j,l] = g̃[i,k,j,l] + 2/(N−1) δ_jl h̃[i,k].

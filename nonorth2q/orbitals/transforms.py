@@ -5,18 +5,31 @@ from collections.abc import Sequence
 import numpy as np
 
 from nonorth2q.orbitals.arrays import Array
+from nonorth2q.threads import share_rows
 
 
 def half_transform(eri: Array, inverse: Array) -> Array:
-    """g̃[i,k,j,l] = Σ S⁻¹[i,p] S⁻¹[j,q] (pk|ql), with no temporary beyond one K³ slice."""
+    """g̃[i,k,j,l] = Σ S⁻¹[i,p] S⁻¹[j,q] (pk|ql), with one K³ slice of scratch for each thread.
+
+    For given k and l this is S⁻¹ M S⁻ᵀ, and (l,k) gives its transpose, so half of the products
+    are saved. The result lies in memory as [k,l,i,j], where each product is contiguous.
+    """
     size = len(inverse)
     result = np.empty(eri.shape, dtype=np.result_type(eri, inverse))
-    np.matmul(inverse, eri.reshape(size, -1), out=result.reshape(size, -1))
-    scratch = np.empty_like(result[0])
-    for block in result:
-        np.matmul(inverse, block, out=scratch)
-        block[...] = scratch
-    return result
+    transposed = np.ascontiguousarray(inverse.T)
+    # The work falls with k, so the two ends alternate and any range of this order is a fair share.
+    order = [n // 2 if n % 2 else size - 1 - n // 2 for n in range(size)]
+
+    def transform(first: int, last: int) -> None:
+        scratch = np.empty(size**3, result.dtype)
+        for k in order[first:last]:
+            half = scratch[: size**2 * (size - k)].reshape(size, size - k, size)
+            np.matmul(eri[:, k, :, k:].swapaxes(1, 2), transposed, out=half)
+            np.matmul(inverse, half.swapaxes(0, 1), out=result[k, k:])
+            result[k + 1 :, k] = result[k, k + 1 :].swapaxes(1, 2)
+
+    share_rows(transform, size, size**5 // 4)
+    return result.transpose(2, 0, 3, 1)
 
 
 def transform_axes(array: Array, matrices: Sequence[Array]) -> Array:

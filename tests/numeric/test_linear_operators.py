@@ -63,7 +63,7 @@ def test_the_order_and_signs_are_pyscfs():
 @pytest.mark.parametrize("real", [True, False])
 def test_threaded_kernels_match_the_slow_twin(real, dense_strings, monkeypatch):
     monkeypatch.setattr(sector, "MOST_DENSE_STRINGS", dense_strings)
-    monkeypatch.setattr("nonorth2q.numeric.threads._WORTH_THREADS", 0)
+    monkeypatch.setattr("nonorth2q.threads._WORTH_THREADS", 0)
     integrals = nq.testing.random_integrals(7, 3, real=real, hermitian=False)
     parts = split_by_spin(to_blocks(nq.hamiltonian(), integrals, BIORTHOGONAL_FRAME))
     vector = np.random.default_rng(0).normal(size=(35, 21))
