@@ -126,7 +126,7 @@ def in_fresh_processes(engines, kind, size, repeats):
 
 def compare(case, engines, peer, kind, size, repeats=REPEATS):
     (mine, terms), (theirs, their_terms) = in_fresh_processes(engines, kind, size, repeats)
-    assert terms == their_terms or peer == "SymPy", (terms, their_terms)
+    assert terms == their_terms or kind == "cluster", (terms, their_terms)
     report(f"{case} ({terms} terms)", mine, peer, theirs)
 
 

@@ -21,4 +21,4 @@ def test_progress_shows_only_on_a_terminal(monkeypatch):
     for stream in (Terminal(), io.StringIO()):
         monkeypatch.setattr(sys, "stderr", stream)
         nq.normal_order(nq.hamiltonian() ** 2)
-        assert ("Normal ordering" in stream.getvalue()) == stream.isatty()
+        assert ("Multiplying" in stream.getvalue()) == stream.isatty()

@@ -26,13 +26,15 @@ class Collector:
         self.terms: Terms = {}
         self.max_terms = max_terms
 
-    def add(self, term: Term, coefficient: Scalar, equal: Sequence[tuple[int, ...]] = ()) -> None:
-        """Add any spelling of a term, times δ for each pair of labels in `equal`."""
+    def add(
+        self, term: Term, coefficient: Scalar, equal: Sequence[tuple[int, ...]] = (), times: int = 1
+    ) -> None:
+        """Add any spelling of a term `times` over, with a δ for each pair of labels in `equal`."""
         term, scale = contract(term, equal)
         if scale:
             term, sign = canonical(term)
             if sign:
-                scale *= sign
+                scale *= sign * times
                 self.add_canonical(term, coefficient if scale == 1 else coefficient * scale)
 
     def add_canonical(self, term: Term, coefficient: Scalar) -> None:

@@ -11,7 +11,7 @@ from nonorth2q.algebra.lines import Classes, Pattern, line_patterns, pick_legs
 from nonorth2q.algebra.scalars import Scalar
 from nonorth2q.algebra.terms import Ladders, Term, Terms, first_unused, shifted
 from nonorth2q.algebra.vacuum import Vacuum
-from nonorth2q.algebra.wick import Crossing, Ordered, bracket
+from nonorth2q.algebra.wick import Crossing, Ordered, product
 
 FERMI = Vacuum.FERMI
 
@@ -116,7 +116,7 @@ def _add_diagrams(
             free = [count - taken for count, taken in zip(free, option.taken, strict=False)]
         legs = pick_legs(pattern, h.annihilator_classes, classes)
         crossing = Crossing(factors, h.creators, h.annihilators, creators, ())
-        crossing.add_to(total, legs, coefficient * Fraction(ways, divisor), FERMI)
+        crossing.add_to(total, legs, coefficient * Fraction(ways, divisor), 1, FERMI)
 
 
 def _nested(h: Terms, t: Terms, order: int, most_creators: int | None, work: Work) -> Terms:
@@ -141,7 +141,7 @@ def _nested(h: Terms, t: Terms, order: int, most_creators: int | None, work: Wor
     total = Collector(work.max_terms)
     for level in range(order + 1):
         if level:
-            nested = bracket(within_reach(h, order - level + 1), t, -1, FERMI, work)
+            nested = product(within_reach(h, order - level + 1), t, FERMI, work, reverse=-1)
             h = {term: coefficient * Fraction(1, level) for term, coefficient in nested.items()}
         for term, coefficient in within_reach(h, 0).items():
             total.add_canonical(term, coefficient)

@@ -8,6 +8,9 @@ from nonorth2q.algebra.scalars import DIMENSIONS, Scalar
 from nonorth2q.algebra.symbols import DELTA, overlap_symbol
 from nonorth2q.algebra.terms import DIRECT, RECIPROCAL, Term, labels_of, relabel
 
+_NO_OVERLAP = {None, 0}
+_BIORTHOGONAL = {(True, DIRECT), (False, RECIPROCAL)}
+
 
 def contract(term: Term, equal: Sequence[tuple[int, ...]] = ()) -> tuple[Term, Scalar]:
     """The term times δ for each pair in `equal`, fully contracted, and the factor that arises.
@@ -18,19 +21,28 @@ def contract(term: Term, equal: Sequence[tuple[int, ...]] = ()) -> tuple[Term, S
     while True:
         powers = {symbol.power for symbol, _ in term[0]}
         if equal or 0 in powers:
-            term, factor = _merge_deltas(term, equal)
+            renamed = None if 0 in powers else _join_plain_lines(term, equal)
+            term, factor = (renamed, 1) if renamed else _merge_deltas(term, equal)
             if not factor:
                 return term, 0
             scale, equal = scale * factor, ()
-        if powers <= {None, 0} and all(
-            power == (DIRECT if dagger else RECIPROCAL) or orbital >= FIXED
-            for dagger, power, orbital, _ in term[1]
-        ):
+        if powers <= _NO_OVERLAP and {ladder[:2] for ladder in term[1]} <= _BIORTHOGONAL:
             return term, scale
         joined = _join_one_chain(term)
         if joined is None:
             return term, scale
         term = joined
+
+
+def _join_plain_lines(term: Term, equal: Sequence[tuple[int, ...]]) -> Term | None:
+    """The usual case of `_merge_deltas`: separate lines from one tensor's sum to another sum."""
+    new = {}
+    in_tensors = set().union(*[labels for _, labels in term[0]])
+    for first, second in equal:
+        if first >= FIXED or second >= FIXED or (first ^ second) & 3 or first not in in_tensors:
+            return None
+        new[second] = first
+    return relabel(term, new) if len({*new, *new.values()}) == 2 * len(equal) else None
 
 
 def _merge_deltas(term: Term, equal: Sequence[tuple[int, ...]]) -> tuple[Term, Scalar]:

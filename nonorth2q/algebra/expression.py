@@ -2,7 +2,7 @@
 
 import numbers
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, partial, reduce
 from typing import Any, TypeAlias
 
 import sympy
@@ -61,20 +61,13 @@ class Expression:
         """`self * other`, under a chosen limit on the number of terms."""
         other = as_expression(other)
         style = self._style.merge(other._style)
-        for scalar, rest in ((other, self), (self, other)):
-            if len(scalar) == 1 and ONE in scalar._terms:
-                scale = scalar._terms[ONE]
-                scaled = ((term, tidy(c * scale)) for term, c in rest._terms.items())
-                return Expression({term: c for term, c in scaled if c != 0}, style)
-        if len(self) * len(other) > max_terms:
-            raise too_many_terms(max_terms)
-        offset = max(map(first_unused, self._terms), default=0)
-        right = [(shifted(term, offset), c) for term, c in other._terms.items()]
-        total = Collector(max_terms)
-        for (factors, ladders), coefficient in self._terms.items():
-            for (more_factors, more_ladders), scale in right:
-                total.add((factors + more_factors, ladders + more_ladders), coefficient * scale)
-        return Expression(total.result(), style)
+        if not isinstance(self, Product) and not isinstance(other, Product):
+            if len(self) * len(other) > max_terms and min(len(self), len(other)) > 1:
+                raise too_many_terms(max_terms)
+            if min(len(self), len(other)) < 2:
+                return Expression(_multiplied(self._terms, other._terms, max_terms), style)
+        sides = [x.operands if isinstance(x, Product) else (x._terms,) for x in (self, other)]
+        return Product(sides[0] + sides[1], style, max_terms)
 
     def __add__(self, other: Operand) -> "Expression":
         if not _is_operand(other):
@@ -150,6 +143,37 @@ class Expression:
 
     def _repr_latex_(self) -> str:
         return f"$\\displaystyle {self._latex()}$"
+
+
+class Product(Expression):
+    """A product of sums, which is multiplied out only when its terms are asked for.
+
+    `normal_order` never asks: it merges like terms after each operand, which is far less work.
+    """
+
+    def __init__(self, operands: tuple[Terms, ...], style: Style, max_terms: int) -> None:
+        self.operands, self._style, self._max_terms = operands, style, max_terms
+
+    @cached_property
+    def _terms(self) -> Terms:  # type: ignore[override]
+        return reduce(partial(_multiplied, max_terms=self._max_terms), self.operands)
+
+
+def _multiplied(left: Terms, right: Terms, max_terms: int) -> Terms:
+    for scalar, rest in ((right, left), (left, right)):
+        if len(scalar) == 1 and ONE in scalar:
+            return {
+                term: c for term, value in rest.items() if (c := tidy(value * scalar[ONE])) != 0
+            }
+    if len(left) * len(right) > max_terms:
+        raise too_many_terms(max_terms)
+    offset = max(map(first_unused, left), default=0)
+    partners = [(shifted(term, offset), c) for term, c in right.items()]
+    total = Collector(max_terms)
+    for (factors, ladders), coefficient in left.items():
+        for (more_factors, more_ladders), scale in partners:
+            total.add((factors + more_factors, ladders + more_ladders), coefficient * scale)
+    return total.result()
 
 
 def _restore(version: int, terms: Any, style: Any) -> Expression:

@@ -7,7 +7,7 @@ classes matters, so each such pattern is visited once and weighted by the pairin
 from collections.abc import Iterator, Sequence
 from typing import TypeAlias
 
-from nonorth2q.algebra.canonical import tensor_places
+from nonorth2q.algebra.footprints import ODD, footprints
 from nonorth2q.algebra.labels import FIXED, NO_SPIN, can_be_equal
 from nonorth2q.algebra.terms import Ladder, Ladders, Term
 
@@ -18,7 +18,7 @@ Pattern: TypeAlias = tuple[tuple[int, int, int], ...]  # left class, right class
 def leg_classes(term: Term, *stretches: range) -> list[Classes]:
     """For each stretch of the ladders of a canonical term, its classes, counted from its start."""
     factors, ladders = term
-    places = tensor_places(factors)
+    places = footprints(factors)
     orbitals = [ladder[2] for ladder in ladders]
     result = []
     for stretch in stretches:
@@ -26,11 +26,10 @@ def leg_classes(term: Term, *stretches: range) -> list[Classes]:
         for offset, position in enumerate(stretch):
             dagger, power, orbital, spin = ladders[position]
             key: object = position
-            if orbital < FIXED and spin == NO_SPIN and orbitals.count(orbital) == 1:
-                where = places.get(orbital, ())
-                # An even number of antisymmetric blocks would not undo the ladders' sign.
-                if sum(where) & 1:
-                    key = (dagger, power, orbital & 3, where)
+            # The tensors must be odd under the exchange, to undo the sign of the ladders.
+            is_odd = orbital < FIXED and places.get(orbital, 0) & ODD
+            if is_odd and spin == NO_SPIN and orbitals.count(orbital) == 1:
+                key = (dagger, power, orbital & 3, places[orbital])
             classes.setdefault(key, []).append(offset)
         result.append(list(classes.values()))
     return result

@@ -1,13 +1,14 @@
 """The operations on whole expressions: simplification, normal order, commutators, adjoints."""
 
 from concurrent.futures import Executor
+from functools import reduce
 
 from nonorth2q.algebra.collector import MAX_TERMS, Collector, Work, collect
-from nonorth2q.algebra.expression import Expression, Operand, as_expression
+from nonorth2q.algebra.expression import Expression, Operand, Product, as_expression
 from nonorth2q.algebra.scalars import simplified
-from nonorth2q.algebra.terms import conjugate_factors, permutation_sign
+from nonorth2q.algebra.terms import Terms, conjugate_factors, permutation_sign
 from nonorth2q.algebra.vacuum import Vacuum, split_by_occupation
-from nonorth2q.algebra.wick import bracket, normal_ordered
+from nonorth2q.algebra.wick import normal_ordered, product
 
 
 def simplify(x: Operand) -> Expression:
@@ -36,8 +37,16 @@ def normal_order(
         max_terms: the number of terms at which `LimitError` is raised.
     """
     x, reference = as_expression(x), Vacuum.named(vacuum)
-    terms = normal_ordered(x._terms, reference, Work(executor, max_terms))
+    terms = ordered_terms(x, reference, Work(executor, max_terms))
     return Expression(terms, reference.style(x._style))
+
+
+def ordered_terms(x: Expression, vacuum: Vacuum, work: Work) -> Terms:
+    """The terms of x in normal order. A product is ordered one operand at a time."""
+    if not isinstance(x, Product):
+        return normal_ordered(x._terms, vacuum, work)
+    operands = (normal_ordered(terms, vacuum, work) for terms in x.operands)
+    return reduce(lambda left, right: product(left, right, vacuum, work), operands)
 
 
 def normal_product(x: Operand) -> Expression:
@@ -83,8 +92,8 @@ def anticommutator(
 def _bracket(x: Operand, y: Operand, sign: int, vacuum: Vacuum, work: Work) -> Expression:
     x, y = as_expression(x), as_expression(y)
     style = vacuum.style(x._style.merge(y._style))
-    left, right = (normal_ordered(side._terms, vacuum, work) for side in (x, y))
-    return Expression(bracket(left, right, sign, vacuum, work), style)
+    left, right = (ordered_terms(side, vacuum, work) for side in (x, y))
+    return Expression(product(left, right, vacuum, work, reverse=sign), style)
 
 
 def adjoint(x: Operand) -> Expression:

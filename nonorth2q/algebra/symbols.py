@@ -10,6 +10,8 @@ from nonorth2q.algebra.symmetry import Generator, Permutation, Symmetry, generat
 # Twice the exponent of S, so that the usual powers ±½ are ints.
 Power: TypeAlias = int | Fraction
 
+PRIME = 2**30 - 35  # codes below it are single digits of a Python int, and so fast
+
 
 class Builtin(NamedTuple):
     """The extras of a tensor that the package itself defines.
@@ -37,7 +39,8 @@ class Symbol(str):
         conjugation: the permutation of slots that equals complex conjugation, if one does.
         conjugated: whether this is the complex conjugate of the named tensor.
         views: for each coset, a code for each slot that is equal within a block.
-        slots: (slot, place, code), block by block. The place is odd for an antisymmetric block.
+        slots: for each slot, a code that is equal within its orbit, the first slot of its block,
+            and whether that block is antisymmetric.
     """
 
     name: str
@@ -47,7 +50,7 @@ class Symbol(str):
     builtin: Builtin | None
     power: Power | None
     views: tuple[tuple[int, ...], ...]
-    slots: tuple[tuple[int, int, int], ...]
+    slots: tuple[tuple[int, int, bool], ...]
 
     def __new__(
         cls,
@@ -63,16 +66,15 @@ class Symbol(str):
         self.conjugation, self.conjugated = conjugation, conjugated
         self.power = None if builtin is None else builtin.power
 
-        places = [2 * slot for slot in range(self.rank)]
-        for slots, sign in symmetry.blocks:
-            for slot in slots:
-                places[slot] = 2 * slots[0] + (sign < 0)
+        blocks = {slot: (slots[0], sign < 0) for slots, sign in symmetry.blocks for slot in slots}
+        places = [blocks.get(slot, (slot, False)) for slot in range(self.rank)]
         seed = zlib.crc32(identity.encode())
-        codes = [scramble(seed, place) >> 32 for place in places]
+        codes = [scramble(seed, place) for place, _ in places]
         self.views = tuple(tuple(codes[slot] for slot in p) for p, _ in symmetry.cosets)
-        orbit_codes = [sum(column) for column in zip(*self.views, strict=True)]
-        by_block = sorted(range(self.rank), key=places.__getitem__)
-        self.slots = tuple((slot, places[slot], orbit_codes[slot]) for slot in by_block)
+        columns = zip(*self.views, strict=True)
+        self.slots = tuple(
+            (sum(c) % PRIME, *place) for c, place in zip(columns, places, strict=True)
+        )
         return self
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -107,7 +109,7 @@ def _restore_symbol(
 def scramble(first: int, second: Power) -> int:
     """A well-mixed int. One pass of Python's hash leaves sums of its values prone to collide."""
     mixed = hash((first, second))
-    return hash((mixed * mixed,))
+    return mixed * mixed % PRIME
 
 
 @cache

@@ -3,7 +3,7 @@
 Every ladder is c(x)_i = Σ S^x[i,j] a_j or its adjoint, so one record describes all six kinds.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import TypeAlias
 
 from nonorth2q.algebra.labels import FIXED, NO_SPIN
@@ -21,15 +21,14 @@ ONE: Term = ((), ())
 DIRECT, LOWDIN, RECIPROCAL = 1, 0, -1
 
 
-def labels_of(term: Term) -> Iterator[int]:
+def labels_of(term: Term) -> list[int]:
     """Every label of the term, once for each place where it stands."""
-    factors, ladders = term
-    for _, labels in factors:
-        yield from labels
-    for _, _, orbital, spin in ladders:
-        yield orbital
-        if spin != NO_SPIN:
-            yield spin
+    found: list[int] = []
+    for _, labels in term[0]:
+        found += labels
+    for ladder in term[1]:
+        found += ladder[2:3] if ladder[3] == NO_SPIN else ladder[2:]
+    return found
 
 
 def dummies_of(term: Term) -> list[int]:
@@ -39,7 +38,7 @@ def dummies_of(term: Term) -> list[int]:
 
 def first_unused(term: Term) -> int:
     """A summed label of the general space from which on all are free to use."""
-    return (max(dummies_of(term), default=-4) & ~3) + 4
+    return (max([label for label in labels_of(term) if label < FIXED], default=-4) & ~3) + 4
 
 
 def relabel(term: Term, new: Mapping[int, int]) -> Term:

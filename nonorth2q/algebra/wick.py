@@ -5,6 +5,7 @@ from functools import partial
 from typing import NamedTuple
 
 from nonorth2q.algebra.collector import Collector, Work
+from nonorth2q.algebra.definite import definite_product
 from nonorth2q.algebra.labels import NO_SPIN
 from nonorth2q.algebra.lines import Classes, leg_classes, line_patterns, pick_legs
 from nonorth2q.algebra.scalars import Scalar
@@ -23,7 +24,12 @@ class Crossing(NamedTuple):
     after: Ladders
 
     def add_to(
-        self, total: Collector, legs: Sequence[tuple[int, int]], weight: Scalar, vacuum: Vacuum
+        self,
+        total: Collector,
+        legs: Sequence[tuple[int, int]],
+        weight: Scalar,
+        times: int,
+        vacuum: Vacuum,
     ) -> None:
         """Add the term in which `legs` are contracted, and the other ladders have crossed."""
         factors, before, annihilators, creators, after = self
@@ -49,7 +55,9 @@ class Crossing(NamedTuple):
                 *after,
             )
         )
-        total.add((factors, ladders), weight if (sign < 0) == (crossings & 1) else -weight, equal)
+        total.add(
+            (factors, ladders), weight, equal, -sign * times if crossings & 1 else sign * times
+        )
 
 
 class Ordered(NamedTuple):
@@ -76,7 +84,7 @@ def normal_ordered(terms: Terms, vacuum: Vacuum, work: Work, *, scalar_only: boo
     if vacuum is Vacuum.FERMI:
         terms = work.gather(partial(_split, scalar_only), list(terms.items()), "Splitting")
     done = Collector(work.max_terms)
-    while terms:
+    while True:
         pending = []
         for term, coefficient in terms.items():
             creating = vacuum.creating(term[1])
@@ -90,8 +98,9 @@ def normal_ordered(terms: Terms, vacuum: Vacuum, work: Work, *, scalar_only: boo
                 done.add_canonical(term, coefficient)
             else:
                 done.add((term[0], ladders), sign * coefficient)
+        if not pending:
+            return done.result()
         terms = work.gather(partial(_cross_once, vacuum, scalar_only), pending, "Normal ordering")
-    return done.result()
 
 
 def _can_close(creating: list[bool]) -> bool:
@@ -123,24 +132,37 @@ def _cross_once(vacuum: Vacuum, saturate: bool, job: tuple[Term, Scalar], total:
     crossing = Crossing(factors, ladders[:start], left, right, ladders[end:])
     for pattern, ways in line_patterns(left, left_classes, right, right_classes, saturate=saturate):
         legs = pick_legs(pattern, left_classes, right_classes)
-        crossing.add_to(total, legs, coefficient * ways, vacuum)
+        crossing.add_to(total, legs, coefficient, ways, vacuum)
 
 
-def bracket(left: Terms, right: Terms, sign: int, vacuum: Vacuum, work: Work) -> Terms:
-    """xy + sign·yx for normal-ordered x and y. Uncontracted terms that cancel are never built."""
+def product(left: Terms, right: Terms, vacuum: Vacuum, work: Work, reverse: int = 0) -> Terms:
+    """xy + reverse·yx in normal order, for normal-ordered x and y.
+
+    The uncontracted terms that cancel in a commutator or anticommutator are never built.
+    """
+    if vacuum is Vacuum.BARE and not reverse:
+        definite = definite_product(left, right, work)
+        if definite is not None:
+            return definite
     offset = max(map(first_unused, left), default=0)
     partners = [Ordered.of(shifted(term, offset), c, vacuum) for term, c in right.items()]
-    return work.gather(partial(_bracket, partners, sign, vacuum), list(left.items()), "Commuting")
+    expand = partial(_add_products, partners, reverse, vacuum)
+    return work.gather(expand, list(left.items()), "Multiplying")
 
 
-def _bracket(
-    partners: list[Ordered], sign: int, vacuum: Vacuum, job: tuple[Term, Scalar], total: Collector
+def _add_products(
+    partners: list[Ordered],
+    reverse: int,
+    vacuum: Vacuum,
+    job: tuple[Term, Scalar],
+    total: Collector,
 ) -> None:
     x = Ordered.of(*job, vacuum)
     for y in partners:
         both_odd = len(job[0][1]) * (len(y.creators) + len(y.annihilators)) % 2
-        uncontracted_cancel = sign == (1 if both_odd else -1)
-        for first, second, scale in ((x, y, 1), (y, x, sign)):
+        uncontracted_cancel = reverse == (1 if both_odd else -1)
+        weight = x.coefficient * y.coefficient
+        for first, second, sign in [(x, y, 1), (y, x, reverse)][: 2 if reverse else 1]:
             left, right = first.annihilators, second.creators
             classes = (first.annihilator_classes, second.creator_classes)
             crossing = Crossing(
@@ -148,5 +170,6 @@ def _bracket(
             )
             for pattern, ways in line_patterns(left, classes[0], right, classes[1]):
                 if pattern or not uncontracted_cancel:
-                    weight = x.coefficient * y.coefficient * (scale * ways)
-                    crossing.add_to(total, pick_legs(pattern, *classes), weight, vacuum)
+                    crossing.add_to(
+                        total, pick_legs(pattern, *classes), weight, sign * ways, vacuum
+                    )

@@ -9,8 +9,8 @@ import scipy.sparse
 from nonorth2q.limits import require_memory
 from nonorth2q.numeric.spin_parts import Parts, apply_parts
 from nonorth2q.numeric.strings import Creations, count_strings, creations, occupations, transitions
-from nonorth2q.threads import share_rows
 from nonorth2q.orbitals.arrays import Array, agree, magnitude
+from nonorth2q.threads import share_rows
 
 # Up to here a dense matrix over the strings of one spin beats going through shorter strings.
 MOST_DENSE_STRINGS = 4000

@@ -11,12 +11,12 @@ from nonorth2q.algebra.expression import Expression, Operand, as_expression
 from nonorth2q.algebra.indices import Orbital
 from nonorth2q.algebra.labels import NO_SPIN, OCCUPIED, SPIN, VIRTUAL
 from nonorth2q.algebra.ladders import b_dag, b_tilde
+from nonorth2q.algebra.ordering import ordered_terms
 from nonorth2q.algebra.style import BIORTHOGONAL
 from nonorth2q.algebra.symmetry import Generator, antisymmetric
 from nonorth2q.algebra.tensors import Tensor
 from nonorth2q.algebra.terms import DIRECT, RECIPROCAL, Term
 from nonorth2q.algebra.vacuum import Vacuum
-from nonorth2q.algebra.wick import normal_ordered
 from nonorth2q.errors import InputError
 from nonorth2q.theory.references import expectation
 
@@ -72,7 +72,7 @@ def similarity_transform(
         _check_count(excitations, "excitations", 0)
     h, t, work = as_expression(h), as_expression(t), Work(executor, max_terms)
     style = Vacuum.FERMI.style(h._style.merge(t._style))
-    left, right = (normal_ordered(x._terms, Vacuum.FERMI, work) for x in (h, t))
+    left, right = (ordered_terms(x, Vacuum.FERMI, work) for x in (h, t))
     most_creators = None if excitations is None else 2 * excitations
     return Expression(transformed(left, right, order, most_creators, work), style)
 

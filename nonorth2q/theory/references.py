@@ -7,6 +7,7 @@ from itertools import permutations
 from nonorth2q.algebra.collector import MAX_TERMS, Collector, Work
 from nonorth2q.algebra.expression import Expression, Operand, as_expression
 from nonorth2q.algebra.labels import NO_SPIN
+from nonorth2q.algebra.ordering import ordered_terms
 from nonorth2q.algebra.scalars import Scalar
 from nonorth2q.algebra.style import BIORTHOGONAL, spell_in_frame
 from nonorth2q.algebra.tensors import Tensor
@@ -39,7 +40,7 @@ def expectation(
         raise InputError(f'vacuum must be "bare", "fermi" or "pair", not {vacuum!r}')
     x, work = as_expression(x), Work(executor, max_terms)
     if vacuum == "pair":
-        ordered = normal_ordered(x._terms, Vacuum.BARE, work)
+        ordered = ordered_terms(x, Vacuum.BARE, work)
         terms = work.gather(_add_densities, list(ordered.items()), "Pairing")
     else:
         terms = normal_ordered(x._terms, Vacuum(vacuum), work, scalar_only=True)

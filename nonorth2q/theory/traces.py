@@ -20,14 +20,13 @@ from nonorth2q.algebra.indices import DOWN, UP, Space, indices
 from nonorth2q.algebra.labels import FIXED, LARGEST_VALUE, SPIN_VALUES, value_label, value_of
 from nonorth2q.algebra.labels import SPIN as SPIN_SPACE
 from nonorth2q.algebra.ladders import b_dag, b_tilde
-from nonorth2q.algebra.ordering import commutator
+from nonorth2q.algebra.ordering import commutator, ordered_terms
 from nonorth2q.algebra.scalars import SPIN, K, N, Scalar, as_scalar, tidy
 from nonorth2q.algebra.substitution import expand_spin_sums
 from nonorth2q.algebra.symbols import overlap_symbol
 from nonorth2q.algebra.tensors import Tensor, builtin_tensor
 from nonorth2q.algebra.terms import Ladder, Term, Terms, labels_of
 from nonorth2q.algebra.vacuum import Vacuum
-from nonorth2q.algebra.wick import normal_ordered
 from nonorth2q.counts import as_count, resolve_spin
 from nonorth2q.errors import InputError
 from nonorth2q.theory.references import pairings
@@ -130,7 +129,7 @@ def trace(
     given = {K: orbitals, N: electrons, SPIN: spin}
     values = {symbol: value for symbol, value in given.items() if value != symbol}
     work = Work(executor, max_terms)
-    terms = normal_ordered(x._terms, Vacuum.BARE, work)
+    terms = ordered_terms(x, Vacuum.BARE, work)
     jobs = [
         (term, coefficient)
         for term, coefficient in _checked_spin_free(Expression(terms, x._style)).items()

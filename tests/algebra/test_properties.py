@@ -1,10 +1,12 @@
 """Random expressions against their explicit matrices, for random complex overlaps."""
 
 import pickle
+from math import prod
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import nonorth2q as nq
 from tests.recipes import INDICES, cases
@@ -61,10 +63,26 @@ def test_brackets_match_the_matrices(vacuum, case):
     assert nq.commutator(x, y, vacuum=vacuum) == nq.normal_order(x * y - y * x, vacuum)
 
 
+@given(st.integers(0, 2**32), st.sampled_from([(None,), (nq.UP, nq.DOWN)]))
+def test_the_bit_mask_product_is_the_general_one(seed, spins):
+    rng = np.random.default_rng(seed)
+
+    def ladder():
+        return rng.choice([nq.b_dag, nq.b_tilde])(int(rng.integers(3)), rng.choice(spins))
+
+    x, y = (
+        sum(n * prod(ladder() for _ in range(rng.integers(5))) for n in range(9)) + nq.delta(0, 0)
+        for _ in "xy"
+    )
+    multiplied_out = x * y + 0
+    assert nq.normal_order(x * y) == nq.normal_order(multiplied_out)
+
+
 @given(cases(count=3, most_ladders=2))
 def test_products_associate_and_distribute(case):
     x, y, z = case.expressions
     assert (x * y) * z == x * (y * z)
+    assert nq.normal_order(x * y * z) == nq.normal_order(x * y * z + 0)
     assert x * (y + z) == x * y + x * z
     assert case.matches(x * y, case.matrices[0] @ case.matrices[1])
 
