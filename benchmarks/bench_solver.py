@@ -12,6 +12,7 @@ import time
 import warnings
 
 import numpy as np
+import psutil
 from pyscf import fci, gto, scf
 from timing import best_times, report
 
@@ -55,8 +56,21 @@ def pyscf(mol):
     return lambda: fci.FCI(scf.RHF(mol).run()).kernel()[0]
 
 
+def measure(engine, orbitals):
+    """Print the seconds of a first small call, then the seconds, energy and MiB of the real one."""
+    start = time.perf_counter()
+    engine(chain(8))()
+    loading = time.perf_counter() - start
+    run, before = engine(chain(orbitals)), psutil.Process().memory_info().rss / 2**20
+    start = time.perf_counter()
+    energy = run()
+    seconds = time.perf_counter() - start
+    print(
+        seconds, energy, before, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024, loading
+    )
+
+
 def in_fresh_process(engine, orbitals, **environment):
-    """The seconds, the energy and the peak memory of the process in MiB."""
     command = [sys.executable, __file__, engine, str(orbitals)]
     return tuple(map(float, subprocess.check_output(command, env=os.environ | environment).split()))
 
@@ -64,27 +78,26 @@ def in_fresh_process(engine, orbitals, **environment):
 def whole(orbitals):
     runs = [
         [in_fresh_process(e, orbitals) for e in ("ours", "pyscf")]
-        for _ in range(3 if orbitals < 14 else 1)
+        for _ in range(max(13 - orbitals, 1))
     ]
     mine, theirs = (min(side) for side in zip(*runs, strict=True))
     assert abs(mine[1] - theirs[1]) < 1e-8, (mine, theirs)
-    report(f"solve, {orbitals} orbitals, fresh process", mine[0], "RHF + FCI", theirs[0])
-    print(f"  peak: {mine[2]:.0f} MiB against {theirs[2]:.0f} MiB, ratio {mine[2] / theirs[2]:.2f}")
+    report(f"whole solve, {orbitals} orbitals", mine[0], "RHF + FCI", theirs[0])
+    for name, (_, _, before, peak, loading) in (("ours", mine), ("PySCF", theirs)):
+        print(
+            f"  {name}: {peak - before:.0f} MiB for the solve, {peak:.0f} MiB with the libraries, "
+            f"which took {loading:.1f} s to load and run on 8 orbitals"
+        )
 
 
 if __name__ == "__main__":
     if sys.argv[1:2] in (["ours"], ["pyscf"]):
-        function = globals()[sys.argv[1]](chain(int(sys.argv[2])))
-        start = time.perf_counter()
-        energy = function()
-        seconds = time.perf_counter() - start
-        print(seconds, energy, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
+        measure(globals()[sys.argv[1]], int(sys.argv[2]))
     else:
         with tempfile.TemporaryDirectory() as cache:
-            cold, warm = (in_fresh_process("ours", 8, NUMBA_CACHE_DIR=cache)[0] for _ in range(2))
+            cold, warm = (in_fresh_process("ours", 2, NUMBA_CACHE_DIR=cache)[-1] for _ in range(2))
         print(f"compiling the kernel, once for an installation: {cold - warm:.1f} s")
         sizes = [int(word) for word in sys.argv[1:]] or [10, 12]
-        in_fresh_process("ours", 8)
         # A child starts with its parent's peak memory, so these come while the parent is small.
         for size in sizes:
             whole(size)

@@ -29,7 +29,7 @@ class _BlasLimit:
         with self._lock:
             if not self._holders:
                 counts = (library["num_threads"] for library in self._libraries.info())
-                self._threads = min(counts, default=1)
+                self._threads = max(counts, default=1)  # PySCF brings a BLAS with just one
                 self._limiter = self._libraries.limit(limits=1)
             self._holders += 1
         try:

@@ -4,8 +4,6 @@ import math
 import re
 from typing import NamedTuple
 
-import scipy.spatial
-
 from nonorth2q.interop.files import LineError, parse_real
 
 ELEMENTS = re.findall(
@@ -84,8 +82,10 @@ def parse_xyz(text: str) -> Geometry:
             body[len(atoms)][0],
             f"more follows the {count} atoms: give one geometry, with its right count",
         )
+    from scipy.spatial import KDTree  # slow to import, and only geometries need it
+
     positions = [atom.position for atom in atoms]
-    if close := scipy.spatial.KDTree(positions).query_pairs(SAME_PLACE):
+    if close := KDTree(positions).query_pairs(SAME_PLACE):
         first, second = min(close)
         raise LineError(
             atoms[second].line,

@@ -10,6 +10,9 @@ from nonorth2q.orbitals.arrays import Array
 
 Kernel = TypeVar("Kernel", bound=Callable[..., None])
 
+# Down strings in one matrix product: few enough for BLAS to skip its packing of the operands.
+TILE = 64
+
 
 def _compiled(function: Kernel) -> Kernel:
     options = {"nogil": True, "fastmath": {"reassoc", "contract"}}
@@ -35,31 +38,34 @@ def add_opposite_spins(
     """result[I] += Σ V[pq,rs] (E↑_pq E↓_rs vector)[I], for the up strings from `first` to `last`.
 
     Only the few pairs pq that lead to the string I are multiplied, and those that leave it
-    unchanged share one row of the product.
+    unchanged share one column of the product. `down_places` point into [tile, rs, string in tile].
     """
     links, pairs, strings = up_kets.shape[1], integrals.shape[1], vector.shape[1]
-    weights = np.empty((links + 1, pairs), vector.dtype)
-    sources = np.empty((links + 1, strings), vector.dtype)
-    products = np.empty((strings, pairs), vector.dtype)
-    flat = products.ravel()
+    depth, tiles = 1 + np.sum(up_kets[0] != 0), -(-strings // TILE)
+    weights = np.empty((pairs, depth), vector.dtype)
+    sources = np.zeros((tiles, depth, TILE), vector.dtype)
+    products = np.empty((tiles, pairs, TILE), vector.dtype)
+    flat, kets = products.ravel(), np.empty(depth, np.intp)
     for bra in range(first, last):
-        rows = 1
+        kets[0], column = bra, 1
         for pair in range(pairs):
-            weights[0, pair] = 0
+            weights[pair, 0] = 0
         for link in range(links):
-            ket, row = up_kets[bra, link], integrals[up_pairs[bra, link]]
-            if ket == bra:
+            row = integrals[up_pairs[bra, link]]
+            if up_kets[bra, link] == bra:
                 for pair in range(pairs):
-                    weights[0, pair] += row[pair]
-                continue
-            for pair in range(pairs):
-                weights[rows, pair] = up_signs[bra, link] * row[pair]
-            for string in range(strings):
-                sources[rows, string] = vector[ket, string]
-            rows += 1
-        for string in range(strings):
-            sources[0, string] = vector[bra, string]
-        np.dot(sources[:rows].T, weights[:rows], products)
+                    weights[pair, 0] += row[pair]
+            else:
+                for pair in range(pairs):
+                    weights[pair, column] = up_signs[bra, link] * row[pair]
+                kets[column] = up_kets[bra, link]
+                column += 1
+        for tile in range(tiles):
+            for column in range(depth):
+                source, target = vector[kets[column], tile * TILE :], sources[tile, column]
+                for string in range(min(TILE, len(source))):
+                    target[string] = source[string]
+            np.dot(weights, sources[tile], products[tile])
         for string in range(strings):
             total = result[bra, string]
             for link in range(down_places.shape[1]):

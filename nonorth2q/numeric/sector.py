@@ -112,6 +112,8 @@ class SectorOperator:
 
     @cached_property
     def _opposite_spin_tables(self) -> tuple[Array, Array, Array, Array, Array, Array]:
+        from nonorth2q.numeric.kernels import TILE
+
         size, part = self.orbitals, self.parts[1, 1]
         pairs = np.arange(size**2)
         integrals = part.reshape(size**2, size**2)
@@ -126,8 +128,11 @@ class SectorOperator:
             order = np.argsort(bra, kind="stable")
             tables.append([array[order].reshape(self.shape[spin], -1) for array in rest])
         (up_kets, up_pairs, up_signs), (kets, down_pairs, down_signs) = tables
-        places = (kets * integrals.shape[1] + pairs[down_pairs]).astype(np.uint64)
-        signs = (up_signs.astype(float), down_signs.astype(float))
+        tile, offset = np.divmod(kets, TILE)
+        places = (tile * integrals.shape[1] + pairs[down_pairs]) * TILE + offset
+        # Unsigned indices spare the kernel its test for negative ones.
+        places = places.astype(np.uint32 if places.max() < 2**32 else np.uint64)
+        signs = (up_signs.astype(float), down_signs.astype(np.float32))
         return np.ascontiguousarray(integrals), up_kets, up_pairs, signs[0], places, signs[1]
 
     def diagonal(self) -> Array:

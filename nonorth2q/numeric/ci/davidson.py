@@ -21,14 +21,16 @@ class Roots(NamedTuple):
 
 def subspace_size(guesses: int) -> int:
     """How many vectors the subspace may hold; their images take as much again."""
-    return 4 * guesses + 4
+    return 3 * guesses + 3
 
 
 class _Subspace:
     """An orthonormal basis in rows, its images, and the matrix between them."""
 
-    def __init__(self, apply: Callable[[Array], Array], room: int, like: Array) -> None:
-        self.apply, self.size = apply, 0
+    def __init__(
+        self, apply: Callable[[Array], Array], room: int, like: Array, hermitian: bool
+    ) -> None:
+        self.apply, self.hermitian, self.size = apply, hermitian, 0
         self.basis = np.empty((room, len(like)), like.dtype)
         self.images = np.empty_like(self.basis)
         self.matrix = np.zeros((room, room), like.dtype)
@@ -49,7 +51,10 @@ class _Subspace:
         self.basis[size] = vector / length
         self.images[size] = self.apply(self.basis[size])
         self.matrix[: size + 1, size] = (self.basis[: size + 1] @ self.images[size].conj()).conj()
-        self.matrix[size, :size] = self.images[:size] @ self.basis[size].conj()
+        if self.hermitian:
+            self.matrix[size, :size] = self.matrix[:size, size].conj()
+        else:
+            self.matrix[size, :size] = self.images[:size] @ self.basis[size].conj()
         self.size += 1
         return True
 
@@ -82,7 +87,7 @@ def davidson(
     its residual shows that it cannot drop among the wanted ones.
     """
     room = subspace_size(len(guesses)) * (1 if hermitian else 2)
-    space = _Subspace(apply, room, guesses[0])
+    space = _Subspace(apply, room, guesses[0], hermitian)
     for guess in guesses:
         space.add(guess, purify)
     tracked = space.size
