@@ -3,7 +3,7 @@
 import numbers
 from collections.abc import Mapping
 from functools import cached_property, partial, reduce
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import sympy
 
@@ -15,6 +15,9 @@ from nonorth2q.algebra.scalars import as_scalar, is_scalar, reciprocal, tidy
 from nonorth2q.algebra.style import PLAIN, Style
 from nonorth2q.algebra.terms import ONE, Terms, first_unused, labels_of, relabel, shifted
 from nonorth2q.errors import InputError
+
+if TYPE_CHECKING:
+    from nonorth2q.algebra.tensors import Tensor
 
 Operand: TypeAlias = Any  # an Expression, a number or a SymPy scalar
 PICKLE_VERSION = 1
@@ -47,6 +50,22 @@ class Expression:
     def terms(self) -> tuple["Expression", ...]:
         """Each term as an expression of its own."""
         return tuple(Expression({term: c}, self._style) for term, c in self._terms.items())
+
+    @property
+    def tensors(self) -> "dict[str, Tensor]":
+        """The tensors in the expression by name, without δ and the powers of S."""
+        from nonorth2q.algebra.tensors import tensor_of
+
+        symbols = (symbol.plain for factors, _ in self._terms for symbol, _ in factors)
+        return {symbol.name: tensor_of(symbol) for symbol in symbols if symbol.power is None}
+
+    def coefficient(self, term: Operand) -> Any:
+        """The SymPy scalar by which `term`, an expression of one term, stands in this one."""
+        wanted = as_expression(term)._terms
+        if len(wanted) != 1:
+            raise InputError(f"a coefficient belongs to one term, but this has {len(wanted)}")
+        ((key, scale),) = wanted.items()
+        return sympy.sympify(tidy(self._terms.get(key, 0) * reciprocal(scale)))
 
     def subs(self, replacements: Mapping[Any, Any]) -> "Expression":
         """Replace free indices, SymPy symbols and tensors, all at once.

@@ -69,12 +69,11 @@ def _replace_tensors(
     def rule(factor: Factor) -> Formula | None:
         nonlocal style
         symbol, labels = factor
-        plain = symbol.conjugate(labels)[0] if symbol.conjugated else symbol
-        if plain not in functions:
+        if symbol.plain not in functions:
             return None
         slots = slot_labels(len(labels))
         typed = [slot + (label & 3) for slot, label in zip(slots, labels, strict=True)]
-        value = as_expression(functions[plain](*map(Index, typed)))
+        value = as_expression(functions[symbol.plain](*map(Index, typed)))
         if any(ladders for _, ladders in value._terms):
             raise InputError(f"the replacement of the tensor {symbol.name} holds operators")
         style = style.merge(value._style)

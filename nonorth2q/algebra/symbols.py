@@ -87,6 +87,11 @@ class Symbol(str):
         """The number of slots."""
         return len(self.symmetry.cosets[0][0])
 
+    @property
+    def plain(self) -> "Symbol":
+        """The named tensor, of which this may be the conjugate."""
+        return _conjugate_symbol(self) if self.conjugated else self
+
     def conjugate(self, labels: tuple[int, ...]) -> tuple["Symbol", tuple[int, ...]]:
         """The complex conjugate of the element at `labels`."""
         if self.conjugation is not None:

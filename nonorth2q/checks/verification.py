@@ -113,8 +113,8 @@ def _require_distinct_tensors(*sides: Expression) -> None:
 
 
 def _hermitian_integral(factor: Factor) -> Formula | None:
-    symbol = factor[0].conjugate(factor[1])[0] if factor[0].conjugated else None
-    if symbol is None or symbol not in (CORE._symbol, ERI._symbol):
+    symbol = factor[0].plain
+    if not factor[0].conjugated or symbol not in (CORE._symbol, ERI._symbol):
         return None
     slots = slot_labels(symbol.rank)
     bra_for_ket = tuple(slots[slot ^ 1] for slot in range(symbol.rank))

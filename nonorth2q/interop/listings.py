@@ -102,24 +102,21 @@ def parse_listing(text: str, first_line: int, index_count: int, *, value_first: 
     def line_of(row: int) -> int:
         return next(islice(_numbered_lines(text, first_line), row, None))[0]
 
-    width = index_count + 1 + ("(" in text)
+    columns = [("values", float, (1 + ("(" in text),)), ("indices", np.int32, (index_count,))]
+    row_type = np.dtype(columns if value_first else columns[::-1])
     try:
-        with warnings.catch_warnings(action="ignore"):
-            table = np.loadtxt(io.StringIO(text.translate(_PUNCTUATION)), ndmin=2, comments=None)
-    except ValueError:
-        table = np.zeros((0, 0))
-    if table.shape[1] != width or not len(table):
-        table = _parse_slowly(text, first_line, index_count, width, value_first)
+        with warnings.catch_warnings(action="error"):
+            stream = io.StringIO(text.translate(_PUNCTUATION))
+            table = np.loadtxt(stream, row_type, comments=None, ndmin=1)
+    except (ValueError, Warning):
+        table = _parse_slowly(text, first_line, row_type)
 
-    value_columns = slice(width - index_count) if value_first else slice(index_count, None)
-    values, indices = table[:, value_columns], np.delete(table, value_columns, axis=1)
+    values = table["values"]
     is_complex = values.shape[1] == 2 and values[:, 1].any()
     numbers = np.ascontiguousarray(values).view(complex)[:, 0] if is_complex else values[:, 0]
-    listing = Listing(numbers, indices, np.arange(len(table)), line_of)
+    listing = Listing(numbers, table["indices"].astype(np.intp), np.arange(len(table)), line_of)
     listing.require(np.isfinite(numbers), "the integral is NaN or infinite")
-    is_whole = (np.abs(indices) < 2**31) & (indices == np.round(indices))
-    listing.require(is_whole.all(axis=1), "the indices must be whole numbers, not {}")
-    return replace(listing, indices=indices.astype(np.intp))
+    return listing
 
 
 def _numbered_lines(text: str, first_line: int) -> Iterator[tuple[int, str]]:
@@ -128,12 +125,11 @@ def _numbered_lines(text: str, first_line: int) -> Iterator[tuple[int, str]]:
             yield number, line
 
 
-def _parse_slowly(
-    text: str, first_line: int, index_count: int, width: int, value_first: bool
-) -> Array:
+def _parse_slowly(text: str, first_line: int, row_type: np.dtype[Any]) -> Array:
     """Line by line: for the forms that NumPy's reader does not take, and to find a fault."""
-    rows, lines = [], list(_numbered_lines(text, first_line))
-    for number, line in lines:
+    lines = list(_numbered_lines(text, first_line))
+    table, (index_count,) = np.zeros(len(lines), row_type), row_type["indices"].shape
+    for entry, (number, line) in zip(table, lines, strict=True):
         tokens = re.sub("[(),;]", " ", line).split()
         expected = index_count + 1 + ("(" in line)
         if len(tokens) != expected:
@@ -143,10 +139,16 @@ def _parse_slowly(
                 "the file is cut short: " * is_cut
                 + f"expected a value and {index_count} indices, but found {line.strip()[:80]!r}",
             )
-        row = [parse_real(token) for token in tokens]
-        if None in row:
-            raise LineError(number, f"{tokens[row.index(None)][:40]!r} is not a number")
-        if len(row) < width:
-            row.insert(1 if value_first else len(row), 0.0)
-        rows.append(row)
-    return np.array(rows, dtype=float).reshape(-1, width)
+        if row_type.names != ("values", "indices"):
+            tokens = tokens[index_count:] + tokens[:index_count]
+        for position, token in enumerate(tokens):
+            value = parse_real(token)
+            if value is None:
+                raise LineError(number, f"{token[:40]!r} is not a number")
+            if position < expected - index_count:
+                entry["values"][position] = value
+            elif value.is_integer() and abs(value) < 2**31:
+                entry["indices"][position - expected] = value
+            else:
+                raise LineError(number, f"the index {token[:40]} is out of range, or not whole")
+    return table

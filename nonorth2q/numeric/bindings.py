@@ -51,8 +51,7 @@ def space_patterns(terms: Iterable[Term]) -> dict[Symbol, set[Spaces]]:
     patterns: dict[Symbol, set[Spaces]] = {}
     for factors, _ in terms:
         for symbol, labels in factors:
-            plain = symbol.conjugate(labels)[0] if symbol.conjugated else symbol
-            patterns.setdefault(plain, set()).add(tuple(label & 3 for label in labels))
+            patterns.setdefault(symbol.plain, set()).add(tuple(label & 3 for label in labels))
     return patterns
 
 

@@ -81,6 +81,13 @@ def test_substituting_a_tensor():
     assert nq.Sum(f[i, j], i, j).subs({f: lambda p, q: 1}) == nq.K**2
 
 
+def test_reading_off_tensors_and_coefficients():
+    x = nq.Sum(f[i, j] * nq.b(j), j) / nq.N + 3 * nq.adjoint(f[i, i])
+    assert x.tensors == {"f": f}
+    assert x.coefficient(2 * nq.Sum(f[i, k] * nq.b(k), k)) == 1 / (2 * nq.N)
+    assert x.coefficient(f[i, i]) == 0
+
+
 def test_normal_product_has_no_contractions():
     assert nq.normal_product(nq.b_dag(o) * nq.b_tilde(o)) == -nq.b_tilde(o) * nq.b_dag(o)
     assert nq.expectation(nq.normal_product(nq.hamiltonian()), "fermi") == 0
