@@ -1,0 +1,41 @@
+"""Draw the pictures in docs/images. It needs the plots extra."""
+
+from functools import partial
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+import nonorth2q as nq
+from nonorth2q import plots
+
+FOLDER = Path(__file__).parents[1] / "docs" / "images"
+
+
+def row(name, height, *drawings):
+    figure = Figure((11, height), layout="constrained")
+    for draw, ax in zip(drawings, figure.subplots(1, len(drawings)), strict=True):
+        draw(ax=ax)
+    figure.savefig(FOLDER / f"{name}.png", dpi=90)
+
+
+if __name__ == "__main__":
+    water = nq.load("water")
+    row(
+        "plane",
+        2.4,
+        *(partial(plots.plane_vectors, 0.6, name) for name in ("schmidt", "symmetric", "canonical")),
+        partial(plots.plane_vectors, 0.6, "weighted", weights=[3, 1]),
+    )
+    row("curves", 3.6, plots.coefficients_against_overlap, plots.hydrogen_overlap)
+    row(
+        "contours",
+        3.1,
+        plots.hydrogen_contours,
+        *(partial(plots.hydrogen_contours, 2.0, "canonical", orbital) for orbital in (0, 1)),
+    )
+    row(
+        "matrices",
+        4.0,
+        partial(plots.heat_map, water.overlap, water.labels, title="S of water"),
+        partial(plots.heat_map, nq.orthogonalize(water.overlap), water.labels, title="C, symmetric"),
+    )
