@@ -1,15 +1,16 @@
 """Counts of electrons and spin quantum numbers."""
 
 import numbers
+from fractions import Fraction
 from typing import Any
 
 from nonorth2q.errors import InputError
 
 
-def as_count(value: Any, name: str) -> int:
-    """`value` as a whole number that is not negative."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or value < 0:
-        raise InputError(f"{name} must be a whole number, 0 or more, not {value!r}")
+def as_count(value: Any, name: str, least: int = 0) -> int:
+    """`value` as a whole number, no less than `least`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}")
     return int(value)
 
 
@@ -46,6 +47,11 @@ def split_electrons(electrons: int, projection: Any, orbitals: int) -> tuple[int
 
 def resolve_spin(electrons: int, spin: Any, projection: Any, orbitals: int) -> tuple[int, int]:
     """(up, down) with M = S; without a spin, with the given M or else the lowest."""
-    if spin is not None and twice(spin) < 0:
+    return split_electrons(electrons, projection if spin is None else as_spin(spin), orbitals)
+
+
+def as_spin(spin: Any) -> Fraction:
+    """`spin` as a total spin."""
+    if twice(spin) < 0:
         raise InputError(f"the total spin cannot be negative, but it is {spin}")
-    return split_electrons(electrons, projection if spin is None else spin, orbitals)
+    return Fraction(twice(spin), 2)

@@ -176,6 +176,6 @@ def structure_weights(
     ax.bar_label(ax.barh(range(len(labels)), weights, color=_NEW), fmt="%.3f", padding=3)
     ax.set_yticks(range(len(labels)), labels)
     ax.invert_yaxis()
-    ax.margins(x=0.12)
+    ax.margins(x=0.2)
     ax.set(xlabel=f"weight ({kind})", title=f"Root {root}: {solution.energies[root]:.6f} hartree")
     return ax

@@ -23,7 +23,10 @@ if __name__ == "__main__":
     row(
         "plane",
         2.4,
-        *(partial(plots.plane_vectors, 0.6, name) for name in ("schmidt", "symmetric", "canonical")),
+        *(
+            partial(plots.plane_vectors, 0.6, name)
+            for name in ("schmidt", "symmetric", "canonical")
+        ),
         partial(plots.plane_vectors, 0.6, "weighted", weights=[3, 1]),
     )
     row("curves", 3.6, plots.coefficients_against_overlap, plots.hydrogen_overlap)
@@ -37,5 +40,7 @@ if __name__ == "__main__":
         "matrices",
         4.0,
         partial(plots.heat_map, water.overlap, water.labels, title="S of water"),
-        partial(plots.heat_map, nq.orthogonalize(water.overlap), water.labels, title="C, symmetric"),
+        partial(
+            plots.heat_map, nq.orthogonalize(water.overlap), water.labels, title="C, symmetric"
+        ),
     )

@@ -1,6 +1,5 @@
 """Sums of terms: the values that users compute with."""
 
-import numbers
 from collections.abc import Mapping
 from functools import cached_property, partial, reduce
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -14,6 +13,7 @@ from nonorth2q.algebra.labels import NAMED, name_of
 from nonorth2q.algebra.scalars import as_scalar, is_scalar, reciprocal, tidy
 from nonorth2q.algebra.style import PLAIN, Style
 from nonorth2q.algebra.terms import ONE, Terms, first_unused, labels_of, relabel, shifted
+from nonorth2q.counts import as_count
 from nonorth2q.errors import InputError
 
 if TYPE_CHECKING:
@@ -71,6 +71,7 @@ class Expression:
         """Replace free indices, SymPy symbols and tensors, all at once.
 
         A tensor is replaced by a function of its indices, as in `{f: lambda p, q: h[q, p]}`.
+        The replacement reaches into h̃, g̃ and G, which are then written out.
         """
         from nonorth2q.algebra.replacement import substitute
 
@@ -128,10 +129,8 @@ class Expression:
         return self.multiply(reciprocal(divisor.get(ONE, 0)))
 
     def __pow__(self, exponent: int) -> "Expression":
-        if not isinstance(exponent, numbers.Integral) or exponent < 0:
-            raise InputError(f"the exponent must be a whole number, 0 or more, not {exponent!r}")
         result = Expression({ONE: 1}, self._style)
-        for _ in range(exponent):
+        for _ in range(as_count(exponent, "the exponent")):
             result = result.multiply(self)
         return result
 

@@ -1,6 +1,7 @@
 """`Expression.subs`: the replacement of free indices, scalars and tensors."""
 
 from collections.abc import Callable, Mapping
+from itertools import count
 from typing import Any
 
 import sympy
@@ -8,7 +9,7 @@ import sympy
 from nonorth2q.algebra.collector import collect
 from nonorth2q.algebra.expression import Expression, as_expression
 from nonorth2q.algebra.indices import Index, label_of, named_label
-from nonorth2q.algebra.labels import GENERAL, SPIN
+from nonorth2q.algebra.labels import FIXED, GENERAL, SPIN, is_value, name_label, value_of
 from nonorth2q.algebra.scalars import as_scalar, is_scalar, substituted
 from nonorth2q.algebra.style import Style
 from nonorth2q.algebra.substitution import (
@@ -22,6 +23,8 @@ from nonorth2q.algebra.symbols import Symbol
 from nonorth2q.algebra.tensors import Tensor
 from nonorth2q.algebra.terms import Factor, Terms, relabel
 from nonorth2q.errors import InputError
+
+_SERIAL = count()
 
 
 def substitute(x: Expression, replacements: Mapping[Any, Any]) -> Expression:
@@ -42,11 +45,24 @@ def substitute(x: Expression, replacements: Mapping[Any, Any]) -> Expression:
                 "a scalar, and a tensor a function of its indices"
             )
 
-    def hides_a_scalar(symbol: Symbol) -> bool:
-        formula = symbol.builtin.definition if symbol.builtin else ()
-        return any(sympy.sympify(value).has(*scalars) for _, value in formula)
+    present = {symbol.plain for factors, _ in x._terms for symbol, _ in factors}
+    for symbol in functions.keys() - present:
+        if any(other.name == symbol.name and not other.builtin for other in present):
+            raise InputError(
+                f"the tensor {symbol.name} in the expression has another symmetry than the one to "
+                f"replace; take it from x.tensors[{symbol.name!r}]"
+            )
 
-    terms = expand_definitions(x._terms, hides_a_scalar) if scalars else x._terms
+    def hides_a_target(symbol: Symbol) -> bool:
+        """Whether the definition of a tensor such as G holds something that is replaced."""
+        formula = symbol.builtin.definition if symbol.builtin else ()
+        inner = [part for (factors, _), _ in formula for part, _ in factors]
+        return symbol.plain not in functions and (
+            any(isinstance(value, sympy.Expr) and value.has(*scalars) for _, value in formula)
+            or any(part in functions or hides_a_target(part) for part in inner)
+        )
+
+    terms = expand_definitions(x._terms, hides_a_target) if scalars or functions else x._terms
     terms = collect((relabel(t, labels), substituted(c, scalars)) for t, c in terms.items())
     return (
         _replace_tensors(terms, x._style, functions) if functions else Expression(terms, x._style)
@@ -71,14 +87,18 @@ def _replace_tensors(
         symbol, labels = factor
         if symbol.plain not in functions:
             return None
-        slots = slot_labels(len(labels))
-        typed = [slot + (label & 3) for slot, label in zip(slots, labels, strict=True)]
-        value = as_expression(functions[symbol.plain](*map(Index, typed)))
+        # A summed index gets a name that no other call, even one inside this one, can have.
+        named = {n: name_label(f"summed {next(_SERIAL)}", n & 3) for n in labels if n < FIXED}
+        arguments = [
+            value_of(n) if is_value(n) and n & 3 != SPIN else Index(named.get(n, n)) for n in labels
+        ]
+        value = as_expression(functions[symbol.plain](*arguments))
         if any(ladders for _, ladders in value._terms):
             raise InputError(f"the replacement of the tensor {symbol.name} holds operators")
         style = style.merge(value._style)
-        untyped = dict(zip(typed, slots, strict=True))
-        formula = [(relabel(term, untyped), c) for term, c in value._terms.items()]
+        slots = slot_labels(len(labels))
+        back = {name: slots[labels.index(label)] for label, name in named.items()}
+        formula = [(relabel(term, back), c) for term, c in value._terms.items()]
         return conjugate_formula(formula) if symbol.conjugated else formula
 
     terms = replace_factors(terms, rule)

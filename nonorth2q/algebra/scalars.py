@@ -112,6 +112,8 @@ def _is_rational(value: Any) -> bool:
 
 def _simplify(value: Any) -> Scalar:
     simple = sympy.simplify(value)
+    if simple.has(sympy.conjugate, sympy.Abs) and sympy.simplify(sympy.expand_complex(simple)) == 0:
+        return 0
     return 0 if simple.is_number and simple.equals(0) else tidy(simple)
 
 
@@ -119,7 +121,9 @@ def substituted(value: Scalar, values: dict[Any, Any]) -> Scalar:
     """The coefficient with some symbols replaced."""
     if not isinstance(value, sympy.Expr):
         return value
-    result = sympy.sympify(value.xreplace({s: sympy.sympify(v) for s, v in values.items()}))
+    result = sympy.sympify(
+        value.xreplace({s: sympy.sympify(as_scalar(v)) for s, v in values.items()})
+    )
     if result.has(sympy.nan, sympy.zoo):
         at = ", ".join(f"{s} = {v}" for s, v in values.items() if value.has(s))
         raise InputError(f"the coefficient {value} is not finite at {at}")

@@ -11,7 +11,7 @@ from nonorth2q.algebra.substitution import expand_definitions
 from nonorth2q.algebra.symbols import DELTA
 from nonorth2q.algebra.tensors import Tensor, builtin_tensor, delta, overlap
 from nonorth2q.algebra.terms import Factors, Term, first_unused
-from nonorth2q.errors import InputError
+from nonorth2q.counts import as_count
 
 OFF_DIAGONAL = builtin_tensor(
     Tensor("s", 2, hermitian=True),
@@ -29,8 +29,7 @@ def expand_overlap(x: Operand, order: int) -> Expression:
     written, so use `rewrite` first to choose them. The series converges while every eigenvalue
     of s lies between −1 and 1.
     """
-    if not isinstance(order, int) or order < 0:
-        raise InputError(f"order must be a whole number, 0 or more, not {order!r}")
+    order = as_count(order, "order")
     x = as_expression(x)
     terms = expand_definitions(x._terms, lambda symbol: symbol != _SMALL)
     return Expression(

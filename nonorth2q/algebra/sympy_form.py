@@ -4,6 +4,7 @@ An index becomes an integer symbol, with the assumption `below_fermi`, `above_fe
 its space. Tensors become `Indexed`, and ladders non-commuting `LadderOperator` objects.
 """
 
+import re
 from functools import reduce
 from operator import add, mul
 from typing import Any
@@ -19,6 +20,7 @@ from nonorth2q.algebra.printing.latex import latex_name
 from nonorth2q.algebra.printing.layout import write
 from nonorth2q.algebra.printing.naming import Namer
 from nonorth2q.algebra.scalars import OCCUPIED_COUNT, K
+from nonorth2q.algebra.style import Style
 from nonorth2q.algebra.symbols import Symbol
 from nonorth2q.algebra.symmetry import antisymmetric
 from nonorth2q.algebra.tensors import Tensor, delta, tensor_of
@@ -38,21 +40,28 @@ class TensorName(sympy.Symbol):  # type: ignore[misc]
     """The label of an `IndexedBase`. It remembers the tensor's symmetry for the way back."""
 
     tensor: Symbol
-    spin_slots: tuple[int, ...]  # those that hold a spin value, which is an int to SymPy
+    spin_slots: tuple[int, ...]  # a spin value is only an int to SymPy
+    spin_orbitals: bool | None  # which integrals a built-in tensor stands for
 
-    def __new__(cls, tensor: Symbol, spin_slots: tuple[int, ...]) -> Any:
+    def __new__(
+        cls, tensor: Symbol, spin_slots: tuple[int, ...], spin_orbitals: bool | None
+    ) -> Any:
         self = sympy.Symbol.__xnew__(cls, tensor.name)
-        self.tensor, self.spin_slots = tensor, spin_slots
+        self.tensor, self.spin_slots, self.spin_orbitals = tensor, spin_slots, spin_orbitals
         return self
 
     def __getnewargs_ex__(self) -> tuple[tuple[Any, ...], dict[str, Any]]:
-        return (self.tensor, self.spin_slots), {}
+        return (self.tensor, self.spin_slots, self.spin_orbitals), {}
 
     def _hashable_content(self) -> tuple[Any, ...]:
-        return (*super()._hashable_content(), str(self.tensor), self.spin_slots)
+        extras = (str(self.tensor), self.spin_slots, str(self.spin_orbitals))
+        return (*super()._hashable_content(), *extras)
 
     def _latex(self, printer: Any) -> str:
-        return latex_name(self.name)
+        if not self.tensor.builtin:
+            return latex_name(self.name)
+        name = re.sub(r"(\w)_tilde", r"\\tilde{\1}", self.name)
+        return name.replace("(", "{").replace(")", "}")
 
 
 class LadderOperator(sympy.Expr):  # type: ignore[misc]
@@ -81,7 +90,7 @@ def to_sympy(x: Operand) -> Any:
     for term, coefficient in x._terms.items():
         written = write(term, coefficient, x._style, namer, find_e=False)
         ladders = [_ladder(record) for group in written.groups for record in group.ladders]
-        body = sympy.Mul(*map(_element, written.factors), *ladders)
+        body = sympy.Mul(*(_element(f, x._style.spin_orbitals) for f in written.factors), *ladders)
         limits = [(_symbol(label), *_RANGES[Space(label & 3)]) for label in written.summed]
         addends.append(
             sympy.sympify(written.coefficient) * (sympy.Sum(body, *limits) if limits else body)
@@ -97,13 +106,15 @@ def _symbol(label: int) -> Any:
     return sympy.Symbol(labels.name_of(label), integer=True, **assumptions)
 
 
-def _element(factor: Factor) -> Any:
+def _element(factor: Factor, spin_orbitals: bool | None) -> Any:
     symbol, slots = factor
     if symbol.power == 0:
         return sympy.KroneckerDelta(*map(_symbol, slots))
     if symbol.conjugated:
-        return sympy.conjugate(_element(symbol.conjugate(slots)))
-    name = TensorName(symbol, tuple(n for n, i in enumerate(slots) if i in labels.SPIN_VALUES))
+        return sympy.conjugate(_element(symbol.conjugate(slots), spin_orbitals))
+    spin_slots = tuple(slot for slot, label in enumerate(slots) if label & 3 == labels.SPIN)
+    is_integral = symbol.builtin is not None and symbol.power is None
+    name = TensorName(symbol, spin_slots, spin_orbitals if is_integral else None)
     return sympy.IndexedBase(name)[tuple(map(_symbol, slots))] if slots else name
 
 
@@ -144,7 +155,7 @@ def from_sympy(e: Any) -> Expression:
         if not isinstance(name, TensorName):
             return Tensor(str(name), len(e.indices))[tuple(map(_index, e.indices))]
         slots = (_index(index, n in name.spin_slots) for n, index in enumerate(e.indices))
-        return tensor_of(name.tensor)[tuple(slots)]
+        return tensor_of(name.tensor, Style(spin_orbitals=name.spin_orbitals))[tuple(slots)]
     if isinstance(e, LadderOperator):
         spin: Any = _index(e.args[3], is_spin=True) if len(e.args) > 3 else None
         return ladder(bool(e.args[0]), int(e.args[1]), _index(e.args[2]), spin)
@@ -158,6 +169,7 @@ def from_sympy(e: Any) -> Expression:
 
 
 def _index(e: Any, is_spin: bool = False) -> Orbital:
+    e = e.label if isinstance(e, sympy.Idx) else e
     if e.is_Integer:
         if is_spin and e not in (0, 1):
             raise InputError(f"a spin is 0 (up) or 1 (down), not {e}")

@@ -13,6 +13,7 @@ from nonorth2q.algebra.style import PLAIN, Style
 from nonorth2q.algebra.substitution import slot_labels
 from nonorth2q.algebra.symbols import DELTA, Builtin, Symbol, overlap_symbol
 from nonorth2q.algebra.symmetry import Generator, Permutation, arrange, generate
+from nonorth2q.counts import as_count
 from nonorth2q.errors import InputError
 
 
@@ -41,8 +42,7 @@ class Tensor:
     ) -> None:
         if not isinstance(name, str) or not name:
             raise InputError(f"the name of a tensor must be a string, not {name!r}")
-        if not isinstance(rank, int) or rank < 0:
-            raise InputError(f"the rank of {name} must be a whole number, not {rank!r}")
+        rank = as_count(rank, f"the rank of {name}")
         generators = [_generator(entry, rank) for entry in symmetry or ()]
         conjugation = _conjugation(hermitian, rank)
         if conjugation is not None:

@@ -143,7 +143,7 @@ def _search(
     size, modes, occupied = setting.integrals.orbitals, action.modes, setting.occupied or 0
     reach = max(sum(ladder[0] for ladder in ladders) for _, ladders in residual._terms)
     widest = max(comb(modes, n) for n in range(max(electrons - reach - 2, 0), electrons + 2))
-    if electrons > modes or modes * widest**2 > 4 * _MOST_ENTRIES:
+    if electrons > modes or modes * widest**2 * len(residual) > 4 * _MOST_ENTRIES:
         return None
     choices: dict[Space, Sequence[Orbital]] = {
         Space.GENERAL: range(size),

@@ -1,5 +1,6 @@
 """A decision procedure for identities between operators."""
 
+import random
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -23,14 +24,12 @@ from nonorth2q.algebra.substitution import (
 )
 from nonorth2q.algebra.terms import Factor, Term, Terms, dummies_of, relabel
 from nonorth2q.checks.counterexamples import Counterexample, find_counterexample
+from nonorth2q.checks.rounding import beyond_rounding, float_sizes
 from nonorth2q.counts import as_count
 from nonorth2q.errors import InputError
 from nonorth2q.numeric.bindings import space_patterns
 from nonorth2q.theory.integrals import CORE, ERI
 from nonorth2q.theory.operators import lift
-
-# Float coefficients that cancel to this fraction of the largest one differ only by rounding.
-_ROUNDING = 1e-13
 
 
 @dataclass(frozen=True, repr=False)
@@ -70,6 +69,7 @@ def verify(
     """Decide whether lhs = rhs for every number of orbitals, overlap and value of each index.
 
     It sees through frames and the definitions of h̃, g̃ and G, and knows that spin has two values.
+    Float coefficients count as equal where they differ only by their rounding.
 
     Args:
         electrons: compare only on states with this many: an int, or the symbol `N` for every
@@ -77,39 +77,43 @@ def verify(
         hermitian: whether h and (ik|jl) may be assumed to be Hermitian.
     """
     lhs, rhs = as_expression(lhs), as_expression(rhs)
-    _require_distinct_tensors(lhs, rhs)
+    _require_distinct_names(lhs, rhs, electrons)
     if electrons is not None and not (isinstance(electrons, sympy.Symbol) and electrons == N):
         electrons = as_count(electrons, "electrons (unless it is the symbol nonorth2q.N)")
         lhs, rhs = lhs.subs({N: electrons}), rhs.subs({N: electrons})
-    floats = [c for side in (lhs, rhs) for c in side._terms.values() if _is_float(c)]
-    noise = _ROUNDING * max(map(abs, floats), default=0.0)
+    difference = lhs - rhs
 
-    def cleaned(terms: Terms) -> Expression:
-        kept = {term: c for term, c in terms.items() if not (_is_float(c) and abs(c) <= noise)}
-        return simplify(Expression(kept, difference._style))
+    def reduced(x: Expression) -> Expression:
+        terms = expand_definitions(normal_order(x, max_terms=max_terms)._terms)
+        terms = replace_factors(terms, _hermitian_integral) if hermitian else terms
+        return simplify(Expression(terms, difference._style))
 
-    difference = normal_order(lhs - rhs, max_terms=max_terms)
-    terms = expand_definitions(difference._terms)
-    residual = cleaned(replace_factors(terms, _hermitian_integral) if hermitian else terms)
+    residual, rng = reduced(difference), random.Random(0)
+    sizes = [float_sizes(lhs, rng) + float_sizes(rhs, rng) for _ in range(2 if residual else 0)]
+    sizes = [reduced(size) for size in sizes if size]
     if electrons is not None:
-        residual = cleaned(_on_sector(residual, electrons))
-    # What is left may still vanish, because sums over spaces and spins are not independent.
-    independent = cleaned(_without_virtual_sums(residual._terms, max_terms))
-    if all(cleaned(case) == 0 for case in _spin_cases(independent, max_terms)):
+        residual, *sizes = _on_sector([residual, *sizes], electrons)
+    if beyond_rounding(
+        _independent(residual, residual, max_terms),
+        [_independent(size, residual, max_terms) for size in sizes],
+    ):
+        kept = beyond_rounding(residual._terms, [size._terms for size in sizes])
+        residual = Expression(kept or residual._terms, residual._style)
+    else:
         residual = as_expression(0)
     return Verdict(residual, (lhs, rhs, electrons, hermitian))
 
 
-def _is_float(value: Scalar) -> bool:
-    return isinstance(value, float | complex)
-
-
-def _require_distinct_tensors(*sides: Expression) -> None:
-    symbols = space_patterns(term for side in sides for term in side._terms)
-    names = [symbol.name for symbol in symbols if not symbol.builtin]
-    for name in names:
-        if names.count(name) > 1:
-            raise InputError(f"two tensors of different rank or symmetry are both called {name}")
+def _require_distinct_names(lhs: Expression, rhs: Expression, electrons: Any) -> None:
+    tensors = space_patterns([*lhs._terms, *rhs._terms])
+    values = [electrons, *lhs._terms.values(), *rhs._terms.values()]
+    scalars = set().union(*(v.free_symbols for v in values if isinstance(v, sympy.Expr)))
+    for kind, names in (
+        ("tensors of different rank or symmetry", [t.name for t in tensors if not t.builtin]),
+        ("symbols with different assumptions", [s.name for s in scalars if not s.is_Dummy]),
+    ):
+        if repeated := [name for name in names if names.count(name) > 1]:
+            raise InputError(f"two {kind} are both called {repeated[0]}")
 
 
 def _hermitian_integral(factor: Factor) -> Formula | None:
@@ -121,14 +125,31 @@ def _hermitian_integral(factor: Factor) -> Formula | None:
     return [((((symbol, bra_for_ket),), ()), 1)]
 
 
-def _on_sector(x: Expression, electrons: Any) -> Terms:
-    """An operator of one rank that acts like x, and is zero only if x is zero on the sector."""
+def _on_sector(expressions: list[Expression], electrons: Any) -> list[Expression]:
+    """Operators of one rank that act like these, and are zero only if these are on the sector."""
 
     def rank(term: Term) -> int:
         return sum(not ladder[0] for ladder in term[1])
 
-    terms = {t: c for t, c in x._terms.items() if electrons == N or rank(t) <= electrons}
-    return lift(Expression(terms, x._style), max(map(rank, terms), default=0), electrons)._terms
+    acting = [
+        Expression(
+            {t: c for t, c in x._terms.items() if electrons == N or rank(t) <= electrons}, x._style
+        )
+        for x in expressions
+    ]
+    highest = max((rank(term) for x in acting for term in x._terms), default=0)
+    return [simplify(lift(x, highest, electrons)) for x in acting]
+
+
+def _independent(x: Expression, model: Expression, max_terms: int) -> dict[Any, Scalar]:
+    """The coefficients of terms that obey no relation, for each value of the model's free spins."""
+    x = Expression(_without_virtual_sums(x._terms, max_terms))
+    free = [index for index in model.free_indices if index.space is Space.SPIN]
+    coefficients = {}
+    for values in product((UP, DOWN), repeat=len(free)):
+        case = expand_spin_sums(x.subs(dict(zip(free, values, strict=True)))._terms, max_terms)
+        coefficients |= {(values, t): c for t, c in simplify(Expression(case))._terms.items()}
+    return coefficients
 
 
 def _without_virtual_sums(terms: Terms, max_terms: int) -> Terms:
@@ -141,9 +162,3 @@ def _without_virtual_sums(terms: Terms, max_terms: int) -> Terms:
             yield relabel(term, new), coefficient * (-1) ** spaces.count(OCCUPIED)
 
     return collect((case for item in terms.items() for case in cases(*item)), max_terms)
-
-
-def _spin_cases(x: Expression, max_terms: int) -> Iterator[Terms]:
-    free = [index for index in x.free_indices if index.space is Space.SPIN]
-    for values in product((UP, DOWN), repeat=len(free)):
-        yield expand_spin_sums(x.subs(dict(zip(free, values, strict=True)))._terms, max_terms)

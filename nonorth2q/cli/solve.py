@@ -40,7 +40,7 @@ def solve(
     ] = None,
     weights: Annotated[Weight, Option(help="The kind of weight.")] = Weight.CHIRGWIN_COULSON,
     top: Annotated[int, Option(min=1, help="How many leading members to show.")] = 8,
-    max_iterations: Annotated[int, Option(help="Of the full-CI solver.")] = 300,
+    max_iterations: Annotated[int | None, Option(help="Of the full-CI solver.")] = None,
     basis: options.Basis = None,
     charge: options.Charge = None,
     electrons: options.Electrons = None,

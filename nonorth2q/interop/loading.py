@@ -157,7 +157,9 @@ def _read(path: Path, options: _Options) -> Integrals | Array:
             else parse_matrix(text)
         )
     with suppress(InputError):  # atoms would hardly spell a valid overlap matrix
-        return as_overlap(parse_matrix(text), allow_singular=True)
+        matrix = as_overlap(parse_matrix(text), allow_singular=True)
+        if matrix.diagonal().all():
+            return matrix
     return _read_geometry(text, options)
 
 

@@ -12,6 +12,8 @@ from nonorth2q.interop.listings import HERMITIAN_PAIR, Listing
 from nonorth2q.orbitals.arrays import Array, adjoint, agree, magnitude
 
 _FORTRAN_COMPLEX = re.compile(r"\(\s*([^\s(),]+)\s*,\s*([^\s(),]+)\s*\)")
+_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])")  # a spreadsheet's #DIV/0! is no comment
+_EMPTY_CELL = re.compile(r"\d\s*([,;])\s*\1[\s,;]*[-+.\d]")
 
 
 class _Row(NamedTuple):
@@ -118,8 +120,8 @@ def _from_triples(rows: list[_Row]) -> Array:
 
 def _data_rows(text: str) -> list[_Row]:
     """The rows of numbers, without titles, headings or a leading size."""
-    lines = [(n, line.split("#")[0]) for n, line in enumerate(text.split("\n"), start=1)]
-    lines = [(n, line) for n, line in lines if line.strip(" \t,;\"'[]")]
+    lines = [(n, _COMMENT.split(line)[0]) for n, line in enumerate(text.split("\n"), start=1)]
+    lines = [(n, line) for n, line in lines if line.strip(" \t,;\"'[]`")]
     # Beside semicolons, or between digits where nothing else marks a fraction, a comma is decimal.
     body = "\n".join(line for _, line in lines if not re.search("[A-CF-Za-cf-z]{2}", line))
     has_decimal_comma = "." not in body and bool(re.search(r";|\d,\d+[ \t]+[-+\d]", body))
@@ -140,7 +142,7 @@ def _data_rows(text: str) -> list[_Row]:
     # A damaged first row must not pass for a title: the rest of a triangle is a triangle too.
     fractions = sum(map(_is_fraction, lines[start - 1][1].replace(",", " ").split()))
     if start and fractions + (not rows[start - 1].has_label) > 1:
-        raise LineError(rows[start - 1].line, "this row of numbers has text in it")
+        raise LineError(rows[start - 1].line, "this row has an entry that is not a plain number")
     rows = rows[start:]
     for row in rows:
         if row.stray is not None or not row.values:
@@ -176,6 +178,8 @@ def _without_numbering(rows: list[_Row]) -> list[_Row]:
 
 
 def _parse_row(number: int, line: str, has_decimal_comma: bool) -> _Row:
+    if _EMPTY_CELL.search(line):
+        raise LineError(number, "a cell between two numbers is empty")
     line = _FORTRAN_COMPLEX.sub(r"\1|\2", line)
     line = line.replace(",", ".") if has_decimal_comma else line
     tokens = re.sub(r"""[,;"'\[\]]""", " ", line).split()

@@ -1,6 +1,7 @@
 """The arrays and numbers that the tensors and symbols of an expression stand for."""
 
 import numbers
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property
@@ -12,8 +13,10 @@ import sympy
 from nonorth2q.algebra.expression import Expression
 from nonorth2q.algebra.labels import GENERAL, OCCUPIED, SPIN, VIRTUAL, is_value, name_of, value_of
 from nonorth2q.algebra.scalars import OCCUPIED_COUNT, K, N, Scalar, substituted
+from nonorth2q.algebra.scalars import SPIN as TOTAL_SPIN
 from nonorth2q.algebra.symbols import Symbol
 from nonorth2q.algebra.terms import Factor, Term
+from nonorth2q.counts import as_count, resolve_spin
 from nonorth2q.errors import InputError
 from nonorth2q.orbitals.arrays import Array, agree, as_array, is_exact, magnitude
 from nonorth2q.orbitals.integrals import Integrals, require_integrals
@@ -24,8 +27,13 @@ Occupied: TypeAlias = int | Sequence[int] | None
 Spaces: TypeAlias = tuple[int, ...]
 
 
-def matching_integrals(x: Expression, integrals: Integrals) -> Integrals:
-    """`integrals` over the kind of orbitals that x is written in."""
+def matching_integrals(
+    x: Expression, integrals: Integrals, *, as_operator: bool = True
+) -> Integrals:
+    """`integrals` over the kind of orbitals that x is written in.
+
+    A scalar formula in overlaps alone holds for any orbitals, and runs over those given.
+    """
     require_integrals(integrals)
     if x._style.spin_orbitals is False and integrals.spin_orbitals:
         raise InputError(
@@ -33,17 +41,24 @@ def matching_integrals(x: Expression, integrals: Integrals) -> Integrals:
             "write it without spins, as in hamiltonian(spin_orbitals=True)"
         )
     if x._style.spin_orbitals and integrals.spin_orbitals is False:
-        has_ladders = any(ladders for _, ladders in x._terms)
         symbols = (symbol for factors, _ in x._terms for symbol, _ in factors)
-        if has_ladders or any(s.builtin and s.power is None and s.name != "s" for s in symbols):
+        if as_operator or any(s.builtin and s.power is None and s.name != "s" for s in symbols):
             return integrals.to_spin_orbitals()
+        warnings.warn(
+            f"the formula is in spin orbitals, and takes each of these {integrals.orbitals} "
+            f"spatial "
+            "orbitals as one; for both spins pass integrals.to_spin_orbitals()",
+            stacklevel=3,
+        )
     return integrals
 
 
 def integrals_with_spin(x: Expression, integrals: Integrals) -> Integrals:
     """`matching_integrals` for determinants, whose every orbital has a spin."""
-    integrals = matching_integrals(x, integrals)
-    return integrals.to_spin_orbitals() if x._style.spin_orbitals else integrals
+    require_integrals(integrals)
+    return matching_integrals(
+        x, integrals.to_spin_orbitals() if x._style.spin_orbitals else integrals
+    )
 
 
 def space_patterns(terms: Iterable[Term]) -> dict[Symbol, set[Spaces]]:
@@ -75,6 +90,12 @@ class Bindings:
         self._occupied = occupied
         self._patterns = space_patterns(terms)
         self._arrays: dict[Symbol, Array] = {}
+        own = {symbol.name for symbol in self._patterns if not symbol.builtin}
+        built_in = {s.name for s in self._patterns if s.builtin and s.power is None}
+        if ignored := sorted(built_in.intersection(self._given) - own):
+            raise InputError(
+                f"{ignored[0]} comes from the integrals, and cannot be given in tensors"
+            )
 
     def orbitals_in(self, space: int) -> slice | Array:
         """What selects a space from a full axis."""
@@ -131,6 +152,9 @@ class Bindings:
             return self.integrals.orbitals
         if symbol == OCCUPIED_COUNT:
             return self.size(OCCUPIED)
+        if symbol == TOTAL_SPIN and symbol.name in self._given:
+            count = as_count(self._symbol_value(N), "N")
+            resolve_spin(count, self._given[symbol.name], None, self.integrals.orbitals)
         if symbol.name in self._given:
             return self._given[symbol.name]
         if symbol == N:

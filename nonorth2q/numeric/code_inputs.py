@@ -50,6 +50,11 @@ class _Printer(NumPyPrinter):  # type: ignore[misc]
             raise NotImplementedError(name)
         return "np" + name.removeprefix("numpy")
 
+    def _print_Pow(self, value: Any, rational: bool = False) -> str:
+        if value.exp.is_integer or value.base.is_positive:
+            return str(super()._print_Pow(value, rational))
+        return f"np.emath.power({self._print(value.base)}, {self._print(value.exp)})"
+
     def _print_binomial(self, value: Any) -> str:
         return f"binomial({', '.join(map(self._print, value.args))})"
 

@@ -4,6 +4,8 @@ import keyword
 import textwrap
 from collections.abc import Sequence
 
+import sympy
+
 from nonorth2q.algebra.antisymmetry import Orbit, Partition, group_into_orbits, shuffles
 from nonorth2q.algebra.expression import Operand, as_expression
 from nonorth2q.algebra.indices import Index
@@ -24,7 +26,8 @@ def to_code(x: Operand, indices: Sequence[Index] = (), *, name: str = "evaluate"
     Its arguments are the tensors and symbols of x by name, then `occupied` (a count; those
     orbitals come first) and `orbitals` where it needs them. As in `evaluate`, an array spans all
     orbitals or just its one block in use, and the axes of the result are `indices`. Each term is
-    contracted pair by pair, under a comment that gives its formula and its cost.
+    contracted pair by pair, under a comment that gives its formula and its cost. An array that
+    could be a block, or full with no virtual orbital at all, is read as a block.
     """
     if not isinstance(name, str) or not name.isidentifier() or keyword.iskeyword(name):
         raise InputError(f"{name!r} cannot name a Python function")
@@ -63,7 +66,9 @@ def _term_lines(
     coefficient = written.coefficient
     if coefficient in (1, -1):
         return [*lines, f"result {'+' if coefficient == 1 else '-'}= x"]
-    return [*lines, f"result += {inputs.scalar(coefficient)} * x"]
+    # A root can turn out complex, which an addition in place would refuse.
+    update = "= result +" if isinstance(coefficient, sympy.Expr) else "+="
+    return [*lines, f"result {update} {inputs.scalar(coefficient)} * x"]
 
 
 def _antisymmetrizer(partition: Partition, axes: list[int]) -> str:

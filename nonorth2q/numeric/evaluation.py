@@ -40,7 +40,9 @@ def evaluate(
     """
     x = as_expression(x)
     axes = output_labels(x, indices)
-    bindings = Bindings(x._terms, matching_integrals(x, integrals), tensors, occupied)
+    bindings = Bindings(
+        x._terms, matching_integrals(x, integrals, as_operator=False), tensors, occupied
+    )
     return sum_terms(x._terms, axes, bindings)[()]
 
 

@@ -12,7 +12,13 @@ from nonorth2q.numeric.blocks import BlockOperator
 from nonorth2q.numeric.lowering import RECIPROCAL_FRAME, require_no_free_index, to_blocks
 from nonorth2q.numeric.pairing import pair_orbitals
 from nonorth2q.numeric.strings import occupations, pack
-from nonorth2q.orbitals.arrays import Array, adjoint, as_array, exact_entries, is_exact
+from nonorth2q.orbitals.arrays import (
+    Array,
+    as_array,
+    exact_conjugate,
+    exact_entries,
+    is_exact,
+)
 from nonorth2q.orbitals.integrals import Integrals
 from nonorth2q.orbitals.transforms import transform_axes
 
@@ -83,10 +89,11 @@ def element(operator: BlockOperator, integrals: Integrals, left: Array, right: A
     exact = integrals.dtype == object or is_exact(left) or is_exact(right)
     if exact:
         left, right, overlap = map(exact_entries, (left, right, overlap))
-        metric = sympy.Matrix(electrons, electrons, (adjoint(left) @ overlap @ right).ravel())
+        left = exact_conjugate(left, right, overlap, integrals.core)
+        metric = sympy.Matrix(electrons, electrons, (left.T @ overlap @ right).ravel())
     else:
         paired = pair_orbitals(left, right, overlap)
-        left, right = paired.left, paired.right
+        left, right = paired.left.conj(), paired.right
 
     total: Any = 0
     for rank, array in _in_occupied_orbitals(operator, left, right).items():
@@ -103,14 +110,14 @@ def element(operator: BlockOperator, integrals: Integrals, left: Array, right: A
 
 
 def _in_occupied_orbitals(operator: BlockOperator, left: Array, right: Array) -> dict[int, Array]:
-    """By rank, the operator between sets of the bra's orbitals and sets of the ket's."""
+    """By rank, the operator between sets of the bra's conjugated orbitals and sets of the ket's."""
     arrays = {0: np.full((1, 1), operator.constant)}
     for block in operator.blocks:
         rank = len(block.creators)
         if rank != len(block.annihilators) or rank > right.shape[1]:
             continue
         for case in block.spin_cases():
-            matrices = [_rows_of_spin(left, spin).conj() for spin in case.creators]
+            matrices = [_rows_of_spin(left, spin) for spin in case.creators]
             matrices += [_rows_of_spin(right, spin) for spin in case.annihilators]
             mirrored = (*range(rank), *range(2 * rank - 1, rank - 1, -1))
             array = pack(transform_axes(case.array, matrices).transpose(mirrored), (rank, rank))

@@ -57,7 +57,7 @@ def ladder_strings(
     x = normal_order(x)
     frame = _SYMBOLIC_FRAMES.get(basis) if isinstance(basis, str) and not scheme else None
     if frame == BIORTHOGONAL_FRAME:
-        warn_if_ill_conditioned(integrals.overlap, "the biorthogonal export")
+        warn_if_ill_conditioned(integrals.overlap, "the biorthogonal export", norms_matter=True)
 
     def is_native(term: Term) -> bool:
         """Whether the term already is one string of the wanted ladders, and needs no array."""

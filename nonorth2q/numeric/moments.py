@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from nonorth2q.counts import as_count
-from nonorth2q.errors import InputError
 from nonorth2q.numeric.evaluation import evaluate
 from nonorth2q.numeric.srh import spin_space
 from nonorth2q.orbitals.integrals import Integrals
@@ -42,8 +41,7 @@ def spectral_moments(
     The formulas are `trace(hamiltonian() ** n)`. Tr Ĥ² costs K⁴ operations and Tr Ĥ³ costs K⁶.
     """
     count, total_spin = spin_space(integrals, electrons, spin)
-    if as_count(order, "order") < 2:
-        raise InputError(f"the width needs the moments up to order 2, but order is {order}")
+    order = as_count(order, "order, for a width,", 2)
     frame, _ = integrals.orthonormalized()
     space = (integrals.orbitals, count, total_spin)
     means = [

@@ -7,6 +7,7 @@ from typing import Any
 
 from nonorth2q.counts import as_count
 from nonorth2q.errors import InputError
+from nonorth2q.numeric.ci.channels import conserves_each_spin
 from nonorth2q.numeric.ci.chosen import ChosenSolution
 from nonorth2q.numeric.ci.exact import ExactSolution, require_small
 from nonorth2q.numeric.ci.full import solve_full
@@ -26,7 +27,7 @@ def solve(
     *,
     executor: Executor | None = None,
     tolerance: float | None = None,
-    max_iterations: int = 300,
+    max_iterations: int | None = None,
 ) -> Solution:
     """The lowest eigenstates of Ĥ: full CI, or variationally within `space`.
 
@@ -39,23 +40,26 @@ def solve(
             (C_up, C_down) of any orbitals. Linear dependencies are removed, with a warning.
         executor: spreads the pairs of determinants of a `space`.
         tolerance: of the residual's norm in full CI: 1e-6, or 1e-10 if Ĥ is not Hermitian.
+            It is tightened where levels lie close.
+        max_iterations: left out, 400; and a small space is diagonalised if they do not suffice.
 
     Raises:
         LimitError: at once, if the space cannot fit in memory.
         ConvergenceError: after `max_iterations`; its `result` is the best solution so far.
     """
     require_integrals(integrals)
-    if as_count(roots, "roots") < 1:
-        raise InputError("roots must be at least 1")
+    roots = as_count(roots, "roots", 1)
     if tolerance is not None and not tolerance > 0:
         raise InputError(f"tolerance must be positive, not {tolerance!r}")
     integrals.hamiltonian_arrays()
     orbitals, is_exact = integrals.spatial_orbitals, integrals.dtype == object
     if space is None and not is_exact:
-        iterations = as_count(max_iterations, "max_iterations")
+        iterations = max_iterations and as_count(max_iterations, "max_iterations")
         with own_threads():
             return solve_full(integrals, electrons, spin, roots, tolerance, iterations)
 
+    if not conserves_each_spin(integrals):
+        raise InputError("these integrals mix the two spins, which only numerical full CI takes")
     if space is None:
         counts = integrals.spin_counts(electrons, spin)
         require_small(count_strings(orbitals, counts[0]) * count_strings(orbitals, counts[1]))

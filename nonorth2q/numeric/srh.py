@@ -153,8 +153,7 @@ def reduced_hamiltonian(
     Hamiltonian, without the constant. `normalized` divides by the dimension D(0).
     """
     count, total_spin = spin_space(integrals, electrons, spin)
-    if as_count(order, "order") < 1:
-        raise InputError("the order of a reduced Hamiltonian must be at least 1")
+    order = as_count(order, "order", 1)
     size = integrals.orbitals
     entries = size ** min(2 * order, 400)
     what = f"the reduced Hamiltonian of order {order} for {size} orbitals"

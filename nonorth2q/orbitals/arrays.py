@@ -79,19 +79,34 @@ def _exact_copy(array: Array, name: str) -> Array:
     exact = np.empty(array.shape, dtype=object)
     for position, entry in np.ndenumerate(array):
         try:
-            exact[position] = sympy.sympify(entry, strict=True)
+            value = sympy.sympify(entry, strict=True)
         except sympy.SympifyError:
             raise InputError(f"{name} must hold numbers, not {entry!r}") from None
-        if sympy.sympify(entry).has(sympy.nan, sympy.oo, -sympy.oo, sympy.zoo):
+        if value.has(sympy.nan, sympy.oo, -sympy.oo, sympy.zoo):
             raise InputError(f"{name}{list(position) or ''} is NaN or infinite")
+        floats = value.atoms(sympy.Float)
+        exact[position] = value.xreplace({f: sympy.Rational(repr(float(f))) for f in floats})
     return exact
 
 
 def exact_entries(array: Array) -> Array:
-    """SymPy entries, with whole floats such as those of an identity matrix as exact integers."""
+    """The array with SymPy entries, in which each float is the fraction that it prints as."""
+    return _exact_copy(array, "an array")
 
-    def convert(entry: Any) -> Any:
-        is_whole = isinstance(entry, float | sympy.Float) and float(entry).is_integer()
-        return sympy.sympify(int(entry) if is_whole else entry)
 
-    return np.asarray(np.frompyfunc(convert, 1, 1)(array), dtype=object)
+def exact_conjugate(array: Array, *context: Array | None) -> Array:
+    """The complex conjugate. A plain symbol is real, unless it stands conjugated in `context`.
+
+    It is complex to SymPy, but whoever writes [[1, s], [s, 1]] means it real.
+    """
+    if not is_exact(array):
+        return array.conj()
+    entries = sympy.Tuple(
+        *(e for part in (array, *context) if part is not None and is_exact(part) for e in part.flat)
+    )
+    flips = {sympy.I: -sympy.I}
+    for symbol in entries.free_symbols:
+        if symbol.is_real is False or entries.has(sympy.conjugate(symbol, evaluate=False)):
+            flips |= {symbol: sympy.conjugate(symbol), sympy.conjugate(symbol): symbol}
+    flip = np.frompyfunc(lambda entry: sympy.sympify(entry).xreplace(flips), 1, 1)
+    return np.asarray(flip(array), dtype=object)

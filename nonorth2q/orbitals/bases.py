@@ -9,7 +9,14 @@ import sympy
 
 from nonorth2q.counts import as_count
 from nonorth2q.errors import InputError
-from nonorth2q.orbitals.arrays import Array, adjoint, agree, as_array, exact_entries, is_exact
+from nonorth2q.orbitals.arrays import (
+    Array,
+    agree,
+    as_array,
+    exact_conjugate,
+    exact_entries,
+    is_exact,
+)
 from nonorth2q.orbitals.orthogonalization import orthogonalize
 from nonorth2q.orbitals.overlap import EPSILON, as_overlap, overlap_power
 
@@ -27,11 +34,9 @@ def as_orthonormal(C: Any, overlap: Array) -> Array:
             f"the basis needs {len(overlap)} rows and at most as many columns, but its shape is "
             f"{matrix.shape}"
         )
-    products, identity = adjoint(matrix) @ overlap @ matrix, np.eye(matrix.shape[1], dtype=int)
+    products = exact_conjugate(matrix, overlap).T @ overlap @ matrix
+    identity = np.eye(matrix.shape[1], dtype=int)
     if is_exact(products):
-        products = (
-            matrix.T @ overlap @ matrix if not sympy.Matrix(products).has(sympy.I) else products
-        )
         is_orthonormal = agree(products, identity, 0.0)
     else:
         tolerance = max(

@@ -7,17 +7,17 @@ from typing import Any, Literal
 import numpy as np
 import sympy
 
-from nonorth2q.counts import as_count, resolve_spin, split_electrons, twice
+from nonorth2q.counts import as_count, resolve_spin, twice
 from nonorth2q.errors import InputError
 from nonorth2q.limits import require_memory
 from nonorth2q.orbitals.arrays import (
     Array,
     adjoint,
-    agree,
     as_array,
+    exact_conjugate,
+    exact_entries,
     freeze,
     is_exact,
-    magnitude,
 )
 from nonorth2q.orbitals.overlap import (
     as_overlap,
@@ -26,10 +26,9 @@ from nonorth2q.orbitals.overlap import (
     warn_if_ill_conditioned,
 )
 from nonorth2q.orbitals.transforms import half_transform, transform_axes
+from nonorth2q.orbitals.validation import checked_arrays, checked_electrons, has_symmetry
 from nonorth2q.threads import own_threads
 
-# Wide enough for integrals that a file rounded to eight digits.
-_SYMMETRY_TOLERANCE = 1e-8
 _PICKLE_VERSION = 1
 
 
@@ -84,12 +83,9 @@ class Integrals:
             if values is not None and len(values) != size:
                 raise InputError(f"{name} has {len(values)} entries for {size} orbitals")
         spatial = size // 2 if spin_orbitals else size
-        count, projection = _electrons(electrons, spin_projection, spatial)
+        count, projection = checked_electrons(electrons, spin_projection, spatial)
         self.__dict__.update(
-            overlap=overlap,
-            core=None if core is None else _shaped(core, "core", (size,) * 2),
-            eri=None if eri is None else _chemists(_shaped(eri, "eri", (size,) * 4), eri_order),
-            constant=_shaped(constant, "constant", ()).item(),
+            checked_arrays(overlap, core, eri, constant, eri_order),
             electrons=count,
             spin_projection=projection,
             spin_orbitals=spin_orbitals,
@@ -136,8 +132,8 @@ class Integrals:
     def is_hermitian(self) -> bool:
         """Whether the Hamiltonian is Hermitian, as all but transformed ones are."""
         return (
-            (self.core is None or _has_symmetry(self.core, (1, 0), conjugate=True))
-            and (self.eri is None or _has_symmetry(self.eri, (1, 0, 3, 2), conjugate=True))
+            (self.core is None or has_symmetry(self.core, (1, 0), conjugate=True))
+            and (self.eri is None or has_symmetry(self.eri, (1, 0, 3, 2), conjugate=True))
             and not (isinstance(self.constant, complex) and abs(self.constant.imag) > 1e-12)
         )
 
@@ -194,7 +190,7 @@ class Integrals:
     def spin_counts(self, electrons: Any = None, spin: Any = None) -> tuple[int, int]:
         """(up, down), from the arguments where they are given and else from these integrals."""
         orbitals = self.spatial_orbitals
-        count, projection = _electrons(electrons, None, orbitals)
+        count, projection = checked_electrons(electrons, None, orbitals)
         count = self.electron_count(count)
         if projection is None and count == self.electrons:
             projection = self.spin_projection
@@ -210,12 +206,15 @@ class Integrals:
                 f"C must have one row for each of the {self.orbitals} orbitals and a column for "
                 f"each new one, but its shape is {C.shape}"
             )
-        sides = (C.conj(), C)
-        overlap = adjoint(C) @ self.overlap @ C
+        C = exact_entries(C) if self.dtype == object else C
+        sides = (exact_conjugate(C, self.overlap, self.core, self.eri), C)
+        overlap = sides[0].T @ self.overlap @ C
         eri = None if self.eri is None else transform_axes(self.eri, sides * 2)
         core = None if self.core is None else transform_axes(self.core, sides)
         result = self.replace(
-            overlap=overlap if is_exact(overlap) else (overlap + adjoint(overlap)) / 2,
+            overlap=sympy.simplify(sympy.Matrix(overlap))
+            if is_exact(overlap)
+            else (overlap + adjoint(overlap)) / 2,
             core=None,
             eri=None,
             labels=None,
@@ -237,7 +236,7 @@ class Integrals:
 
     def require_numbers(self, purpose: str) -> None:
         """Raise `InputError` if any array holds SymPy entries."""
-        if self.dtype == object or isinstance(self.constant, sympy.Expr):
+        if self.dtype == object:
             raise InputError(f"{purpose} needs numerical integrals, but these hold SymPy entries")
 
     def to_spin_orbitals(self) -> "Integrals":
@@ -271,7 +270,11 @@ class Integrals:
         fields = {name: getattr(self, name) for name in Integrals.__annotations__}
         if changes.get("electrons", self.electrons) != self.electrons:
             fields["spin_projection"] = None
-        if changes.keys() & {"overlap", "core", "eri"}:
+        if (
+            changes.keys() & {"overlap", "core", "eri"}
+            or self.dtype == object
+            or isinstance(changes.get("constant"), sympy.Expr)
+        ):
             kept_order: dict[str, Any] = {} if "eri" in changes else {"eri_order": "chemists"}
             return Integrals(**(fields | kept_order | changes))
         result = Integrals(**(fields | changes | {"core": None, "eri": None}))
@@ -290,59 +293,3 @@ def require_integrals(value: object) -> None:
     """Refuse anything else, such as a bare matrix or the name of a file."""
     if not isinstance(value, Integrals):
         raise InputError(f"expected Integrals, such as load() returns, not {type(value).__name__}")
-
-
-def _shaped(value: Any, name: str, shape: tuple[int, ...]) -> Array:
-    array = as_array(value, name)
-    if array.shape != shape:
-        expected = f"the overlap matrix calls for {shape}" if shape else "it must be one number"
-        raise InputError(f"{name} has the shape {array.shape}, but {expected}")
-    return array
-
-
-def _electrons(electrons: Any, projection: Any, orbitals: int) -> tuple[int | None, float | None]:
-    if projection is not None:
-        projection = twice(projection, "spin_projection") / 2
-    if isinstance(electrons, tuple | list) and len(electrons) == 2:
-        up, down = (as_count(count, "electrons") for count in electrons)
-        if projection not in (None, (up - down) / 2):
-            raise InputError(f"electrons={electrons} contradicts spin_projection={projection}")
-        electrons, projection = up + down, (up - down) / 2
-    if electrons is not None:
-        electrons = as_count(electrons, "electrons")
-        split_electrons(electrons, projection, orbitals)
-    return electrons, projection
-
-
-def _has_symmetry(array: Array, axes: tuple[int, ...], *, conjugate: bool = False) -> bool:
-    tolerance = _SYMMETRY_TOLERANCE * magnitude(array)
-    image = array.transpose(axes)
-    if conjugate and np.iscomplexobj(array):
-        return all(agree(a, b.conj(), tolerance) for a, b in zip(array, image, strict=True))
-    if conjugate and is_exact(array) and any(entry.has(sympy.I) for entry in array.flat):
-        image = image.conj()
-    return agree(array, image, tolerance)
-
-
-def _chemists(eri: Array, order: str | None) -> Array:
-    if order == "physicists":
-        eri = freeze(eri.transpose(0, 2, 1, 3).copy())
-    elif order is None:
-        if (
-            not (np.iscomplexobj(eri) and eri.imag.any())
-            and _has_symmetry(eri, (2, 1, 0, 3))
-            and _has_symmetry(eri, (1, 0, 3, 2))
-            and not _has_symmetry(eri, (1, 0, 2, 3))
-        ):
-            raise InputError(
-                "eri has its eightfold symmetry in physicists' order ⟨ij|kl⟩, not in chemists' "
-                'order (ik|jl): say which is meant with eri_order="physicists" or "chemists"'
-            )
-    elif order != "chemists":
-        raise InputError(f'eri_order must be "chemists" or "physicists", not {order!r}')
-    if not _has_symmetry(eri, (2, 3, 0, 1)):
-        raise InputError(
-            "eri lacks the symmetry (ik|jl) = (jl|ik) between the two electrons. Check its index "
-            "order; if that is right, (eri + eri.transpose(2, 3, 0, 1)) / 2 is the same operator"
-        )
-    return eri

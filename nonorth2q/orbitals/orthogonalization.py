@@ -12,7 +12,7 @@ import sympy
 from nonorth2q.errors import ConditioningWarning, InputError, LinearDependenceError
 from nonorth2q.orbitals import exact, exact_schemes
 from nonorth2q.orbitals.arrays import Array, adjoint, agree, as_array, is_exact
-from nonorth2q.orbitals.overlap import EPSILON, as_overlap
+from nonorth2q.orbitals.overlap import EPSILON, as_overlap, is_singular
 
 # The options that each scheme takes.
 SCHEMES = {
@@ -113,18 +113,25 @@ def _in_stages(overlap: Array, stages: list[list[int]], weights: Array) -> Array
 
 
 def _canonical(overlap: Array, threshold: float) -> Array:
-    values, vectors = np.linalg.eigh(overlap)
-    values, vectors = values[::-1], vectors[:, ::-1]
+    rounding = 8 * len(overlap) * EPSILON * np.linalg.norm(overlap, 2)
+    if is_singular(overlap):
+        values, vectors = (array[..., ::-1] for array in np.linalg.eigh(overlap))
+        if threshold <= rounding:
+            raise LinearDependenceError(
+                f"the overlap is singular, and its null eigenvalues are lost in rounding: drop "
+                f"them with a threshold above {rounding:.0e}"
+            )
+        columns = vectors / np.sqrt(np.maximum(values, rounding))
+    else:
+        # Through the Cholesky factor, C is orthonormal however unequal the orbitals' norms are.
+        upper = scipy.linalg.cholesky(overlap)
+        rotation, roots, vectors = scipy.linalg.svd(upper, lapack_driver="gesvd")
+        values, vectors = roots**2, adjoint(vectors)
+        columns = scipy.linalg.solve_triangular(upper, rotation)
     kept = values >= threshold
-    rounding = 8 * len(values) * EPSILON * values[0]
     if not kept.any():
         raise InputError(
             f"threshold={threshold:g} would drop all: the largest eigenvalue is {values[0]:g}"
-        )
-    if values[kept][-1] <= rounding:
-        raise LinearDependenceError(
-            f"the eigenvalue {values[kept][-1]:.1e} of the overlap is no more than rounding: "
-            f"drop it with a threshold above {rounding:.0e}"
         )
     if not kept.all():
         dropped = "; ".join(
@@ -134,9 +141,11 @@ def _canonical(overlap: Array, threshold: float) -> Array:
         )
         message = f"dropped {(~kept).sum()} of {len(values)} canonical orbitals: {dropped}"
         warnings.warn(message, ConditioningWarning, stacklevel=3)
-    values, vectors = values[kept], vectors[:, kept]
-    levels = np.split(np.arange(len(values)), np.flatnonzero(-np.diff(values) > rounding) + 1)
-    return np.hstack([(vectors[:, n] / np.sqrt(values[n])) @ _gauge(vectors[:, n]) for n in levels])
+    gaps = -np.diff(values[kept])
+    starts = np.flatnonzero(gaps > np.minimum(rounding, 1e-6 * values[kept][1:])) + 1
+    return np.hstack(
+        [columns[:, n] @ _gauge(vectors[:, n]) for n in np.split(np.flatnonzero(kept), starts)]
+    )
 
 
 def _gauge(vectors: Array) -> Array:
@@ -169,13 +178,13 @@ def weight_matrix(weights: Any, size: int) -> Array:
         )
     if is_exact(matrix):
         is_hermitian = exact.with_real_symbols(exact.is_hermitian, sympy.Matrix(matrix))
-        is_singular = sympy.Matrix(matrix).det().simplify() == 0
+        is_invertible = sympy.Matrix(matrix).det().simplify() != 0
     else:
         scales = np.sqrt(np.abs(matrix).max(axis=1))
         balanced = matrix / np.outer(scales, scales)
         is_hermitian = agree(balanced, adjoint(balanced), 1e-10)
-        is_singular = np.linalg.matrix_rank(balanced) < size
-    if not is_hermitian or is_singular:
+        is_invertible = np.linalg.matrix_rank(balanced) == size
+    if not (is_hermitian and is_invertible):
         raise InputError(
             f"the matrix of weights is {'singular' if is_hermitian else 'not Hermitian'}"
         )

@@ -73,19 +73,31 @@ def condition_number(overlap: Array) -> float:
     return float(np.linalg.cond(overlap))
 
 
-def warn_if_ill_conditioned(overlap: Array, what: str) -> None:
-    """Warn that `what`, a result in the biorthogonal frame, has lost digits."""
+def warn_if_ill_conditioned(overlap: Array, what: str, *, norms_matter: bool = False) -> None:
+    """Warn that `what`, a result in the biorthogonal frame, has lost digits.
+
+    Unequal norms of the orbitals matter only where entries of different orbitals are added.
+    """
     if is_exact(overlap):
         return
-    condition = condition_number(_normalised(overlap)[1])
+    condition = condition_number(overlap if norms_matter else _normalised(overlap)[1])
     if condition > ILL_CONDITIONED:
         warnings.warn(
-            f"the orbitals are nearly linearly dependent, cond(S) = {condition:.1e}: {what} may "
+            f"the overlap is ill-conditioned, cond(S) = {condition:.1e}: {what} may "
             f"have a relative error of {min(1.0, EPSILON * condition**2):.0e}. The canonical "
             "orthogonalization loses fewest digits",
             ConditioningWarning,
             stacklevel=3,
         )
+
+
+def is_singular(overlap: Array) -> bool:
+    """Whether the orbitals are linearly dependent to within rounding."""
+    return bool(_is_null(np.linalg.eigvalsh(_normalised(overlap)[1])).any())
+
+
+def _is_null(values: Array) -> Array:
+    return np.asarray(values <= 8 * len(values) * EPSILON * values[-1])
 
 
 def _normalised(overlap: Array) -> tuple[Array, Array]:
@@ -102,7 +114,7 @@ def _check_definite(overlap: Array, allow_singular: bool) -> None:
             f"overlap is not positive definite: with normalised orbitals it has the eigenvalue "
             f"{values[0]:.3g}, so it is not the overlap of any orbitals"
         )
-    null = values <= 8 * len(values) * EPSILON * values[-1]
+    null = _is_null(values)
     if null.any() and not allow_singular:
         weights = np.linalg.norm(vectors[:, null], axis=1)
         raise _dependence(np.flatnonzero(weights > 1e-3 * weights.max()).tolist())

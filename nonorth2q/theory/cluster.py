@@ -8,7 +8,7 @@ from math import factorial, prod
 from nonorth2q.algebra.collector import MAX_TERMS, Work, collect
 from nonorth2q.algebra.connected import transformed
 from nonorth2q.algebra.expression import Expression, Operand, as_expression
-from nonorth2q.algebra.indices import Orbital
+from nonorth2q.algebra.indices import DOWN, UP, Orbital
 from nonorth2q.algebra.labels import NO_SPIN, OCCUPIED, SPIN, VIRTUAL
 from nonorth2q.algebra.ladders import b_dag, b_tilde
 from nonorth2q.algebra.ordering import ordered_terms
@@ -17,6 +17,7 @@ from nonorth2q.algebra.symmetry import Generator, antisymmetric
 from nonorth2q.algebra.tensors import Tensor
 from nonorth2q.algebra.terms import DIRECT, RECIPROCAL, Term
 from nonorth2q.algebra.vacuum import Vacuum
+from nonorth2q.counts import as_count
 from nonorth2q.errors import InputError
 from nonorth2q.theory.references import expectation
 
@@ -26,7 +27,7 @@ def cluster_operator(rank: int, *, spin_orbitals: bool = True) -> Expression:
 
     Without `spin_orbitals`, T₂ = ½ Σ t2[a,b,i,j] E^{ab}_{ij}, with t2[a,b,i,j] = t2[b,a,j,i].
     """
-    _check_count(rank, "rank", 1)
+    rank = as_count(rank, "rank", 1)
     power = 2 if spin_orbitals else 1
     terms = collect(
         (_excitation(n, spin_orbitals), Fraction(1, factorial(n) ** power))
@@ -67,27 +68,30 @@ def similarity_transform(
 
     The other keywords are those of `normal_order`.
     """
-    _check_count(order, "order", 0)
-    if excitations is not None:
-        _check_count(excitations, "excitations", 0)
+    order = as_count(order, "order")
     h, t, work = as_expression(h), as_expression(t), Work(executor, max_terms)
     style = Vacuum.FERMI.style(h._style.merge(t._style))
     left, right = (ordered_terms(x, Vacuum.FERMI, work) for x in (h, t))
-    most_creators = None if excitations is None else 2 * excitations
+    most_creators = None if excitations is None else 2 * as_count(excitations, "excitations")
     return Expression(transformed(left, right, order, most_creators, work), style)
 
 
 def residual(
-    x: Operand, particles: Sequence[Orbital] = (), holes: Sequence[Orbital] = ()
+    x: Operand, particles: Sequence[Orbital] | Orbital = (), holes: Sequence[Orbital] | Orbital = ()
 ) -> Expression:
-    """⟨Φ_{ij…}^{ab…}|x|Φ⟩ in spin orbitals, for `particles` (a, b, …) and `holes` (i, j, …).
+    """⟨Φ_{ij…}^{ab…}|x|Φ⟩ for `particles` (a, b, …) and `holes` (i, j, …); with none, the energy.
 
-    The bra is the dual of b†_a b†_b … b̃_j b̃_i|Φ⟩. With no indices this is the energy.
+    The bra is the dual of b†_a b†_b … b̃_j b̃_i|Φ⟩. In spatial orbitals a and i are up and b and j
+    down, which picks out t1[a,i] and t2[a,b,i,j] from a spin-free cluster operator.
     """
-    bra = prod([*map(b_dag, holes), *map(b_tilde, reversed(particles))], start=as_expression(1))
-    return expectation(bra * x, "fermi")
-
-
-def _check_count(value: object, name: str, least: int) -> None:
-    if not isinstance(value, int) or value < least:
-        raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}")
+    x = as_expression(x)
+    sides = [side if isinstance(side, Sequence) else [side] for side in (holes, particles)]
+    rank = max(map(len, sides))
+    spins = [UP, DOWN] if x._style.spin_orbitals is False else [None] * rank
+    if rank > len(spins):
+        raise InputError(
+            "above doubles no one determinant picks out a spin-free amplitude; choose a bra and "
+            'take expectation(bra * x, "fermi")'
+        )
+    ladders = [*map(b_dag, sides[0], spins), *reversed([*map(b_tilde, sides[1], spins)])]
+    return expectation(prod(ladders, start=as_expression(1)) * x, "fermi")

@@ -17,7 +17,14 @@ import sympy
 from nonorth2q.algebra.collector import MAX_TERMS, Collector, Work
 from nonorth2q.algebra.expression import Expression, Operand, Sum, as_expression
 from nonorth2q.algebra.indices import DOWN, UP, Space, indices
-from nonorth2q.algebra.labels import FIXED, LARGEST_VALUE, SPIN_VALUES, value_label, value_of
+from nonorth2q.algebra.labels import (
+    FIXED,
+    LARGEST_VALUE,
+    SPIN_VALUES,
+    is_value,
+    value_label,
+    value_of,
+)
 from nonorth2q.algebra.labels import SPIN as SPIN_SPACE
 from nonorth2q.algebra.ladders import b_dag, b_tilde
 from nonorth2q.algebra.ordering import commutator, ordered_terms
@@ -27,7 +34,7 @@ from nonorth2q.algebra.symbols import overlap_symbol
 from nonorth2q.algebra.tensors import Tensor, builtin_tensor
 from nonorth2q.algebra.terms import Ladder, Term, Terms, labels_of
 from nonorth2q.algebra.vacuum import Vacuum
-from nonorth2q.counts import as_count, resolve_spin
+from nonorth2q.counts import as_count, as_spin, resolve_spin
 from nonorth2q.errors import InputError
 from nonorth2q.theory.references import pairings
 
@@ -47,8 +54,8 @@ class SpinSpace(NamedTuple):
     @classmethod
     def of(cls, orbitals: Any, electrons: Any, spin: Any) -> "SpinSpace":
         """Refuse the numbers that no state has."""
-        if not _is_symbolic(orbitals) and (orbitals := as_count(orbitals, "orbitals")) == 0:
-            raise InputError("a spin space needs at least one orbital")
+        orbitals = orbitals if _is_symbolic(orbitals) else as_count(orbitals, "orbitals", 1)
+        spin = spin if _is_symbolic(spin) else as_spin(spin)
         if not _is_symbolic(electrons):
             electrons = as_count(electrons, "electrons")
             room = max(electrons, 1) if _is_symbolic(orbitals) else orbitals
@@ -130,6 +137,11 @@ def trace(
     values = {symbol: value for symbol, value in given.items() if value != symbol}
     work = Work(executor, max_terms)
     terms = ordered_terms(x, Vacuum.BARE, work)
+    numbered = [n for term in terms for n in labels_of(term) if is_value(n) and n & 3 != SPIN_SPACE]
+    if numbered and not _is_symbolic(orbitals) and value_of(max(numbered)) >= orbitals:
+        raise InputError(
+            f"orbital {value_of(max(numbered))} is out of range for {orbitals} orbitals"
+        )
     jobs = [
         (term, coefficient)
         for term, coefficient in _checked_spin_free(Expression(terms, x._style)).items()

@@ -81,6 +81,20 @@ def test_substituting_a_tensor():
     assert nq.Sum(f[i, j], i, j).subs({f: lambda p, q: 1}) == nq.K**2
 
 
+def test_a_replacement_sees_real_indices_and_captures_none():
+    g, h = nq.Tensor("g", 2), nq.Tensor("h", 2)
+    assert f[0, 1].subs({f: lambda p, q: 1 if p == 0 else 2}) == 1
+    inner = nq.Sum(g[k, k], k)
+    nested = nq.Sum(f[i, j], i, j).subs({f: lambda p, q: inner.subs({g: lambda m, n: h[m, q]})})
+    assert nested == nq.K * nq.Sum(h[i, j], i, j)
+
+
+def test_a_replacement_reaches_into_the_transformed_integrals():
+    (h, _), (_, g) = nq.hamiltonian_tensors(), nq.hamiltonian_tensors("overlap")
+    one_body = nq.hamiltonian().subs({g: lambda *slots: 0})
+    assert one_body == nq.Sum(h[i, k] * nq.E(i, k), i, k)
+
+
 def test_reading_off_tensors_and_coefficients():
     x = nq.Sum(f[i, j] * nq.b(j), j) / nq.N + 3 * nq.adjoint(f[i, i])
     assert x.tensors == {"f": f}
@@ -120,6 +134,7 @@ def test_sympy_secondquant_objects_convert():
         (lambda: nq.Sum(f[i, j], i, i), "twice"),
         (lambda: nq.Sum(nq.b(o), nq.indices("o")[0]), "different spaces"),
         (lambda: nq.b(o).subs({o: v}), "different spaces"),
+        (lambda: f[i, j].subs({nq.Tensor("f", 2, real=True): max}), "another symmetry"),
         (lambda: nq.b(i) * float("nan"), "finite"),
         (lambda: nq.b(i) / f[i, j], "only a scalar"),
         (lambda: nq.b(i) ** -1, "whole number"),

@@ -30,6 +30,8 @@ def test_the_users_own_names_and_ladders_survive():
         (nq.b(0) - nq.b(0), "0"),
         (-nq.b_tilde(0, nq.UP), "-b̃_{0↑}"),
         (nq.E((j, i), (k, l)), "E^{ij}_{lk}"),
+        (nq.E(12, 34), "E^{12}_{34}"),
+        (nq.E((1, 2), (3, 4)), "E^{1,2}_{3,4}"),
         (nq.E(i, j) * nq.E(k, l), "E^i_j E^k_l"),
         (nq.a_dag(1) * nq.a_dag(0) * nq.a(0) * nq.a(12), "a†_0 a†_1 a_{12} a_0"),
         ((1 - nq.N) * nq.delta(i, j), "-(N - 1) δ[i,j]"),

@@ -17,6 +17,7 @@ H, E, S = nq.hamiltonian(), nq.E, nq.overlap
 h, g = nq.hamiltonian_tensors("overlap")
 h_tilde, _ = nq.hamiltonian_tensors()
 f = nq.Tensor("f", 2)
+z = sympy.Symbol("z")
 
 
 def permuted(upper, lower, sign):
@@ -46,6 +47,14 @@ TRUE = {
     "too few": (E((i, j), (k, l)), 0, 1),
     "one electron": (nq.spin_squared(), 0.75, 1),
     "removal": (nq.number_operator(True) * nq.b(i), 2 * nq.b(i), 3),
+    "rounding beside N": (0.1 * H * 3, 0.3 * nq.hamiltonian("generalized"), nq.N),
+    "rounding in a power": (0.1 * nq.number_operator() ** 3, 0.1 * nq.N**3, nq.N),
+    "rounding in one side": (
+        nq.commutator(0.1 * E(0, 1) + 0.7 * E(1, 1), H),
+        (0.1 * E(0, 1) + 0.7 * E(1, 1)) * H - H * (0.1 * E(0, 1) + 0.7 * E(1, 1)),
+        None,
+    ),
+    "modulus": (nq.adjoint(z * nq.b(0)) * z, sympy.Abs(z) ** 2 * nq.b_dag(0), None),
     "rounding": (0.1 * nq.b(i) + 0.2 * nq.b(i), 0.3 * nq.b(i), None),
 }
 FALSE = {
@@ -100,7 +109,13 @@ def test_hermiticity_of_the_integrals_is_an_assumption_that_can_be_dropped():
     assert not verdict.counterexample.integrals.is_hermitian
 
 
-def test_two_tensors_of_one_name_are_refused():
+def test_a_tiny_term_beside_a_large_one_is_not_rounding():
+    assert nq.verify(1e-15 * nq.b(0) + 0.3 * nq.b(1), 0.3 * nq.b(1)).residual == 1e-15 * nq.b(0)
+
+
+def test_two_things_of_one_name_are_refused():
+    with pytest.raises(nq.InputError, match="both called N"):
+        nq.verify(nq.number_operator(), sympy.Symbol("N"), nq.N)
     with pytest.raises(nq.InputError, match="both called f"):
         nq.verify(f[i, j], nq.Tensor("f", 2, real=True)[i, j])
 

@@ -104,6 +104,8 @@ def test_varied_overlap_tables_read_alike(text, tmp_path):
         ("1 .5\n.5 x\n", "line 2"),
         ("1 .5 x\n1 .1\n1\n", "line 1"),
         ("1 nan\n.5 1\n", "line 1: .*NaN"),
+        ("#DIV/0!,.5,.2\n1,.1\n1\n", "line 1"),
+        ("1,,.2\n1,.1\n1\n", "line 1: .*empty"),
         ("1 .5\n.4 1\n", "not Hermitian"),
         ("1 .5 .9 .4 .3 1", "ambiguous"),
         ("", "empty"),

@@ -156,3 +156,9 @@ def test_the_comparison_counts_what_the_export_holds():
 def test_refusals(call, cause):
     with pytest.raises(nq.InputError, match=cause):
         call(integrals_of(H2))
+
+
+def test_a_biorthogonal_export_warns_of_very_unequal_norms():
+    integrals = nq.testing.random_integrals(2, 0).transform(np.diag([1, 1e3]))
+    with pytest.warns(nq.ConditioningWarning):
+        nq.to_qubit_operator(H, integrals, "biorthogonal")

@@ -76,6 +76,21 @@ def test_a_spin_orbital_formula_takes_the_spin_orbitals_of_a_molecule():
         for flag, count in ((False, 5), (True, 10))
     ]
     assert energies[0] == pytest.approx(energies[1])
+    formula = nq.from_sympy(
+        nq.to_sympy(nq.expectation(nq.hamiltonian(spin_orbitals=True), "fermi"))
+    )
+    assert nq.evaluate(formula, water, occupied=10) == pytest.approx(energies[0])
+    with pytest.raises(nq.InputError, match="comes from the integrals"):
+        nq.evaluate(formula, water, tensors={"h_tilde": np.eye(14)}, occupied=10)
+    with pytest.warns(UserWarning, match="to_spin_orbitals"):
+        rule = nq.evaluate(nq.anticommutator(nq.b(p), nq.b_dag(q)), water, (p, q))
+    np.testing.assert_allclose(rule, water.overlap)
+
+
+def test_a_root_in_generated_code_may_be_complex():
+    assert run_code(
+        sympy.sqrt(sympy.Symbol("y")) * f[0, 1], (), f=np.ones((2, 2)), y=-4.0
+    ) == pytest.approx(2j)
 
 
 def test_exact_integrals_stay_exact():

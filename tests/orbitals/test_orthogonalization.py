@@ -195,3 +195,20 @@ def test_overlapping_pairs_and_the_reciprocal_basis():
 def test_bad_input_names_its_cause(call, cause):
     with pytest.raises(nq.InputError, match=cause):
         call(random_overlap(3, 0))
+
+
+@pytest.mark.parametrize("method", ["symmetric", "canonical", "schmidt"])
+def test_norms_that_span_ten_decades_lose_nothing(method):
+    norms = np.array([1, 1e-5, 1e5])
+    S = random_overlap(3, 1) * np.outer(norms, norms)
+    C = nq.orthogonalize(S, method)
+    assert C.shape == (3, 3)
+    assert_orthonormal(C, S)
+
+
+def test_exact_results_carry_over_to_the_integrals():
+    for method in ("symmetric", "schmidt"):
+        moved = nq.Integrals(PAIR).transform(nq.orthogonalize(PAIR, method))
+        assert sympy.Matrix(moved.overlap) == sympy.eye(2)
+    floats = nq.orthogonalize(sympy.Matrix([[1, 0.3], [0.3, 1]]), "canonical")
+    assert floats == nq.orthogonalize(PAIR.subs(a, sympy.Rational(3, 10)), "canonical")

@@ -216,3 +216,13 @@ def test_an_executor_gives_the_same_result(executor):
     integrals, space = nq.testing.random_integrals(4, 0), nq.rumer_structures(4, ionic=1)
     spread = nq.solve(integrals, space=space, executor=executor)
     assert spread.energies == pytest.approx(nq.solve(integrals, space=space).energies, abs=1e-12)
+
+
+def test_a_spin_free_residual_picks_out_one_amplitude():
+    t, (i, j, _), (a, b, _) = (
+        nq.cluster_operator(np.int64(2), spin_orbitals=False),
+        HOLES,
+        PARTICLES,
+    )
+    assert nq.residual(t, a, i) == t.tensors["t1"][a, i]
+    assert nq.residual(t, (a, b), (i, j)) == t.tensors["t2"][a, b, i, j]

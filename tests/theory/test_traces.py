@@ -118,6 +118,8 @@ def test_the_trace_of_the_generalized_form_uses_the_given_electrons():
         ((1, 4, 4, 0.5), "even number"),
         ((1, 3, 4, 2), "highest is 1"),
         ((1, 3, 4, -1), "negative"),
+        ((1, 3, nq.N, 0.3), "multiple of 1/2"),
+        ((nq.E(5, 5), 2, 2, 0), "orbital 5 is out of range"),
         ((nq.b_dag(0, nq.UP) * nq.b(0, nq.UP),), "spin-free"),
         ((nq.number_operator(spin_orbitals=True),), "spatial orbitals"),
     ],
@@ -125,3 +127,15 @@ def test_the_trace_of_the_generalized_form_uses_the_given_electrons():
 def test_refusals(arguments, cause):
     with pytest.raises(nq.InputError, match=cause):
         nq.trace(*arguments)
+
+
+def test_a_closed_form_evaluates_for_a_possible_spin_only():
+    integrals, closed = (
+        nq.testing.random_integrals(3, 0, electrons=3),
+        nq.trace(nq.hamiltonian() ** 2),
+    )
+    assert nq.evaluate(closed, integrals, tensors={"S": 0.5}) == pytest.approx(
+        nq.spectral_moments(integrals).traces[2]
+    )
+    with pytest.raises(nq.InputError, match="cannot have spin 1"):
+        nq.evaluate(closed, integrals, tensors={"S": 1})

@@ -50,7 +50,9 @@ class Notation(ABC):
 
     def separator(self, labels: Sequence[int]) -> str:
         """What keeps these indices apart."""
-        return "" if all(len(name_of(label)) == 1 for label in labels) else ","
+        names = [name_of(label) for label in labels]
+        is_clear = all(len(name) == 1 for name in names) and sum(map(str.isdigit, names)) < 2
+        return "" if is_clear else ","
 
     def indices(self, labels: Sequence[int]) -> str:
         """Indices in a row."""

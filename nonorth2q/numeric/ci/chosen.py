@@ -9,7 +9,7 @@ import numpy as np
 
 from nonorth2q.errors import ConditioningWarning, InputError
 from nonorth2q.limits import require_memory
-from nonorth2q.numeric.ci.channels import Channels, conserves_each_spin
+from nonorth2q.numeric.ci.channels import Channels
 from nonorth2q.numeric.ci.solution import Solution, fix_phase
 from nonorth2q.numeric.ci.space import ChosenSpace
 from nonorth2q.numeric.ci.string_pairs import same_spin_density, string_pairs
@@ -40,8 +40,6 @@ class ChosenSolution(Solution):
         roots: int,
         executor: Executor | None,
     ) -> None:
-        if not conserves_each_spin(integrals):
-            raise InputError("a chosen space needs integrals that do not mix the two spins")
         self.integrals, self.space, self.electrons = integrals, space.members, space.electrons
         self._space = space
         # Orbitals that no member touches take no part, however many there are.

@@ -6,13 +6,17 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
+from nonorth2q.limits import total_memory
 from nonorth2q.numeric.eigenpairs import eigenpairs
 from nonorth2q.orbitals.arrays import Array
 from nonorth2q.progress import progress
 
+_SLOW = 25  # iterations
+_DEGENERATE = 2e-10
+
 
 class Roots(NamedTuple):
-    """Eigenvalues, their vectors in rows, and the largest norm of a residual."""
+    """Eigenvalues, their vectors in rows, and the largest residual that missed its target."""
 
     values: Array
     vectors: Array
@@ -83,15 +87,16 @@ def davidson(
 ) -> Roots:
     """The lowest `roots` eigenpairs, or the best ones reached in `max_iterations`.
 
-    Guesses beyond the roots guard against a state of another symmetry: each is improved until
-    its residual shows that it cannot drop among the wanted ones.
+    Guesses beyond the roots are guards. They stand for the states that may yet drop among the
+    wanted ones, and are improved until their residual is small beside their distance from those.
     """
     room = subspace_size(len(guesses)) * (1 if hermitian else 2)
-    space = _Subspace(apply, room, guesses[0], hermitian)
+    # A slow case gets more room. Memory that is never written to costs nothing.
+    most_room = max(room, min(4 * room, total_memory() // (8 * guesses[0].nbytes)))
+    space = _Subspace(apply, most_room, guesses[0], hermitian)
     for guess in guesses:
         space.add(guess, purify)
-    tracked = space.size
-    previous = np.zeros((space.size, 0))
+    tracked, previous = space.size, np.zeros((space.size, 0))
     with progress("Davidson iterations") as advance:
         for iteration in range(max_iterations + 1):
             size = space.size
@@ -100,26 +105,41 @@ def davidson(
             residuals = current.T @ space.images[:size]
             residuals -= (current * values[:tracked]).T @ space.basis[:size]
             norms = np.array([np.linalg.norm(residual) for residual in residuals])
-            may_drop = values[:tracked].real - norms <= values[roots - 1].real
-            unfinished = np.flatnonzero(may_drop & (norms > tolerance))
+            unfinished = np.flatnonzero(norms > _targets(values.real, roots, tolerance)[:tracked])
             if not len(unfinished) or iteration == max_iterations:
                 break
-            tracked = max(roots, int(np.flatnonzero(may_drop)[-1]) + 1)
+            if roots == 1:  # the lowest root hides less easily, so a finished guard can go
+                tracked = int(unfinished[-1]) + 1
 
+            room = most_room if iteration >= _SLOW else room
             if size + len(unfinished) * (1 if hermitian else 2) > room:
                 # The last step's vectors keep most of what a restart would forget.
                 earlier = np.pad(previous, ((0, size - len(previous)), (0, 0)))
-                kept = space.collapse(np.hstack([vectors[:, : tracked + 1], earlier[:, :tracked]]))
+                lowest = vectors[:, : max(tracked, room // (4 if hermitian else 8))]
+                kept = space.collapse(
+                    np.hstack([lowest, earlier[:, unfinished[unfinished < earlier.shape[1]]]])
+                )
                 current = kept.conj().T @ current
             previous = current
             for root in unfinished:
-                gaps = values[root].real - diagonal
-                gaps[np.abs(gaps) < 1e-3] = 1e-3
+                # Kept from zero, the gaps cannot blow up one determinant.
+                gaps = np.maximum(np.abs(diagonal - values[root].real), 1e-3)
                 residual = residuals[root]
                 is_split = np.iscomplexobj(residual) and not np.iscomplexobj(space.basis)
                 for part in (residual.real, residual.imag) if is_split else (residual,):
                     if not space.add(part / gaps, purify):
                         space.add(part, purify)
             advance()
-    worst = float(norms[unfinished].max(initial=norms[:roots].max()))
-    return Roots(values[:roots], vectors[:, :roots].T @ space.basis[:size], worst)
+    unmet = float(norms[unfinished].max(initial=0.0))
+    return Roots(values[:roots], vectors[:, :roots].T @ space.basis[:size], unmet)
+
+
+def _targets(values: Array, roots: int, tolerance: float) -> Array:
+    """The residual at which each Ritz pair is finished.
+
+    An energy is off by about residual²/gap, so close levels call for a smaller residual.
+    """
+    gaps = values - values[roots - 1]
+    gap = gaps[gaps > _DEGENERATE].min(initial=1.0)
+    own = max(tolerance * min(1.0, np.sqrt(100 * gap)), min(tolerance, 1e-11))
+    return np.asarray(np.maximum(own, gaps * (1.0 if roots == 1 else 0.1)))

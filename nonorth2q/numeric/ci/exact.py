@@ -8,14 +8,14 @@ import numpy as np
 import sympy
 
 from nonorth2q.algebra.expression import Expression, as_expression
-from nonorth2q.algebra.scalars import as_scalar
 from nonorth2q.errors import InputError, LimitError
+from nonorth2q.numeric.ci.channels import Channels
 from nonorth2q.numeric.ci.solution import Solution
 from nonorth2q.numeric.ci.space import ChosenSpace
 from nonorth2q.numeric.lowering import RECIPROCAL_FRAME, to_blocks
 from nonorth2q.numeric.matrix_elements import element, spin_orbital_columns
 from nonorth2q.numeric.strings import occupations
-from nonorth2q.orbitals.arrays import Array, exact_entries
+from nonorth2q.orbitals.arrays import Array, exact_conjugate, exact_entries
 from nonorth2q.orbitals.integrals import Integrals
 from nonorth2q.theory.hamiltonians import hamiltonian
 from nonorth2q.theory.operators import spin_squared
@@ -35,9 +35,11 @@ class ExactSolution(Solution):
         self.integrals, self.space, self.electrons = integrals, space.members, space.electrons
         self._space = space
         self._expansion = sympy.Matrix(space.expansion.toarray())
-        self.metric = self._matrix(as_expression(1))
+        self.metric = self._matrix(as_expression(1), integrals)
         formula = hamiltonian("overlap", bool(integrals.spin_orbitals))
-        self.hamiltonian = self._matrix(formula + as_scalar(integrals.constant))
+        self.hamiltonian = self._matrix(
+            formula + exact_entries(np.array(integrals.constant)).item(), integrals
+        )
 
         independent = self.metric.rref(simplify=True)[1]
         self.redundancy = len(space.members) - len(independent)
@@ -56,24 +58,27 @@ class ExactSolution(Solution):
             raise InputError(f"{roots} roots were asked for, but the space has {basis.cols} states")
         self._basis = basis
         self._reduced = [
-            _dagger(basis) * matrix * basis for matrix in (self.hamiltonian, self.metric)
+            self._dagger(basis) * matrix * basis for matrix in (self.hamiltonian, self.metric)
         ]
         self.energies = np.array(_lowest(self._eigenvalues(), roots), dtype=object)
 
-    def _matrix(self, x: Expression) -> Any:
-        space, operator = self._space, to_blocks(x, self.integrals, RECIPROCAL_FRAME)
+    def _matrix(self, x: Expression, integrals: Integrals) -> Any:
+        space, operator = self._space, to_blocks(x, integrals, RECIPROCAL_FRAME)
         orbitals = self.integrals.spatial_orbitals
         columns = [
             spin_orbital_columns((space.strings[0][up], space.strings[1][down]), orbitals)
             for up, down in space.determinants
         ]
-        entries = [element(operator, self.integrals, *pair) for pair in product(columns, repeat=2)]
+        entries = [element(operator, integrals, *pair) for pair in product(columns, repeat=2)]
         matrix = sympy.Matrix(len(columns), len(columns), entries)
         return (self._expansion.T * matrix * self._expansion).applyfunc(sympy.expand)
 
     @cached_property
     def _spin_matrix(self) -> Any:
-        return None if self.integrals.spin_orbitals else self._matrix(spin_squared())
+        channels = Channels.of(self.integrals)
+        if not channels.is_restricted():
+            return None
+        return self._matrix(spin_squared(), Integrals(channels.overlaps[0]))
 
     def _eigenvalues(self) -> list[Any]:
         energy = sympy.Dummy("E")
@@ -96,6 +101,10 @@ class ExactSolution(Solution):
 
     @cached_property
     def coefficients(self) -> Array:
+        if sympy.Tuple(*self.energies).has(sympy.CRootOf):
+            raise LimitError(
+                "these energies have no short closed form, nor their vectors; use floats"
+            )
         states: list[Any] = []
         for root, energy in enumerate(self.energies):
             matrix = (self._reduced[0] - energy * self._reduced[1]).applyfunc(sympy.simplify)
@@ -107,9 +116,12 @@ class ExactSolution(Solution):
             states.append((state / norm).applyfunc(sympy.simplify))
         return np.array([list(state) for state in states], dtype=object)
 
-    @staticmethod
-    def _between(bra: Any, matrix: Any, ket: Any) -> Any:
-        return sympy.simplify((_dagger(sympy.Matrix(bra)) * matrix * sympy.Matrix(ket))[0])
+    def _dagger(self, matrix: Any) -> Any:
+        context = (self.integrals.overlap, self.integrals.core, self.integrals.eri)
+        return sympy.Matrix(exact_conjugate(np.array(matrix), *context)).T
+
+    def _between(self, bra: Any, matrix: Any, ket: Any) -> Any:
+        return sympy.simplify((self._dagger(sympy.Matrix(bra)) * matrix * sympy.Matrix(ket))[0])
 
     def _over_all_strings(self, overlap: Array) -> Array:
         orbitals, space = self.integrals.spatial_orbitals, self._space
@@ -144,8 +156,8 @@ class ExactSolution(Solution):
         if kind == "lowdin":
             vector = self.metric ** sympy.Rational(1, 2) * vector
         partner = self.metric * vector if kind == "chirgwin-coulson" else vector
-        products = _dagger(vector).T.multiply_elementwise(partner)
-        weights = [(entry + _dagger(entry)) / 2 for entry in products]
+        products = self._dagger(vector).T.multiply_elementwise(partner)
+        weights = list((products + self._dagger(products).T) / 2)
         if kind == "inverse":
             weights = [w / d for w, d in zip(weights, self.metric.inv().diagonal(), strict=True)]
             weights = [weight / sum(weights) for weight in weights]
@@ -165,12 +177,6 @@ def require_small(determinants: int) -> None:
             f"an exact solution takes at most {MOST_EXACT_DETERMINANTS} determinants, not "
             f"{determinants:,}; choose a smaller space, or use floats"
         )
-
-
-def _dagger(value: Any) -> Any:
-    """The adjoint, with symbols read as real and roots as real ones, as in the integrals."""
-    conjugate = value.xreplace({sympy.I: -sympy.I})
-    return conjugate.T if isinstance(value, sympy.MatrixBase) else conjugate
 
 
 def _lowest(energies: list[Any], roots: int) -> list[Any]:

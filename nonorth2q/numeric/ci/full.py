@@ -1,9 +1,10 @@
-"""Full CI. It is solved in orthonormal mean-field orbitals, where it is fastest and most exact."""
+"""Full CI. It is solved in orthonormal orbitals, where it is fastest and most exact."""
 
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import scipy.linalg
 
 from nonorth2q.errors import ConvergenceError, InputError
 from nonorth2q.numeric.blocks import SPIN_UP, Block
@@ -26,7 +27,8 @@ from nonorth2q.theory.traces import spin_space_dimension
 
 MOST_DENSE_DETERMINANTS = 800
 _GUESS_DETERMINANTS = 300
-_GUARDS = 2
+_ITERATIONS = 400
+_LAST_RESORT = 6000  # determinants that are diagonalised if the iteration fails
 
 
 def solve_full(
@@ -35,7 +37,7 @@ def solve_full(
     spin: Any,
     roots: int,
     tolerance: float | None,
-    max_iterations: int,
+    max_iterations: int | None,
 ) -> FullSolution:
     """The lowest roots over all determinants."""
     counts = integrals.spin_counts(electrons, spin)
@@ -59,42 +61,41 @@ def solve_full(
     states = spin_space_dimension(orbitals, sum(counts), spin) if is_pure else size
     if roots > states:
         raise InputError(f"{roots} roots were asked for, but the space has only {states} states")
-    vectors = (2 if working.is_hermitian else 4) * subspace_size(roots + _GUARDS) + 3 * roots + 8
+    guesses = min(states, roots + (2 if roots == 1 else 4 + roots // 2))
+    vectors = (2 if working.is_hermitian else 4) * subspace_size(guesses) + 3 * guesses + 4
     require_vectors(min(vectors, 8 * size), orbitals, counts, working.dtype.itemsize)
     warn_if_ill_conditioned(integrals.overlap, "the vectors, weights and densities")
 
-    is_dense = size <= max(MOST_DENSE_DETERMINANTS, 10 * roots)
-    orthonormal, frame = _working_frame(working, channels, counts, mean_field=not is_dense)
-    operator = _sector_hamiltonian(orthonormal, orbitals, counts)
+    # Dense diagonalisation can miss no root, so several roots are worth a larger matrix.
+    is_dense = size <= max(MOST_DENSE_DETERMINANTS * min(roots, 3), 10 * roots)
+    frame, operator = _best_frame(working, channels, counts, search=not is_dense)
     total_spin = _sector_spin(orbitals, counts) if is_pure else None
-    if tolerance is None:
-        # The error of the energy is quadratic in the residual only for a Hermitian matrix.
-        tolerance = 1e-6 if working.is_hermitian else 1e-10
-    if is_dense:
-        values, dense = _diagonalize(operator, total_spin, np.arange(size), working.is_hermitian)
-        found = Roots(values[:roots], dense[:, :roots].T)
-    else:
-        diagonal = _spin_averaged(operator) if is_pure else operator.diagonal().real
+    if not is_dense:
+        diagonal = (_spin_averaged(operator) if is_pure else operator.diagonal().real).ravel()
         found = davidson(
             operator.apply,
-            diagonal.ravel(),
-            _guesses(operator, total_spin, diagonal.ravel(), min(roots + _GUARDS, states)),
+            diagonal,
+            _guesses(operator, total_spin, diagonal, roots, guesses),
             roots,
             hermitian=working.is_hermitian,
-            tolerance=tolerance,
-            max_iterations=max_iterations,
+            # The error of the energy is quadratic in the residual only for a Hermitian matrix.
+            tolerance=tolerance or (1e-6 if working.is_hermitian else 1e-10),
+            max_iterations=_ITERATIONS if max_iterations is None else max_iterations,
             purify=SpinRaiser(orbitals, counts).purify if is_pure else lambda vector: vector,
         )
+    if is_dense or (found.residual and max_iterations is None and size <= _LAST_RESORT):
+        values, dense = _diagonalize(operator, total_spin, np.arange(size), working.is_hermitian)
+        found = Roots(values[:roots], dense[:, :roots].T)
 
     frames = [frame[channel, channel] for channel in channels]
     overlaps = [working.overlap[channel, channel] for channel in channels]
     copies = 1 if working.spin_orbitals else 2
     found = found._replace(values=_real_if_rounding(found.values))
     solution = FullSolution(integrals, counts, found, frames * copies, overlaps * copies)
-    if found.residual > tolerance:
+    if found.residual:
         raise ConvergenceError(
-            f"the residual is still {found.residual:.1e} after {max_iterations} iterations, above "
-            f"the tolerance {tolerance:.1e}; allow more iterations",
+            f"a residual is still {found.residual:.1e} after "
+            f"{_ITERATIONS if max_iterations is None else max_iterations} iterations; allow more",
             solution,
         )
     return solution
@@ -104,23 +105,37 @@ def _real_if_rounding(values: Array) -> Array:
     return values.real if np.abs(values.imag).max() < 1e-9 else values
 
 
-def _working_frame(
-    integrals: Integrals, channels: list[slice], counts: tuple[int, int], *, mean_field: bool
-) -> tuple[Integrals, Array]:
-    frame = np.zeros_like(integrals.overlap)
+def _best_frame(
+    integrals: Integrals, channels: list[slice], counts: tuple[int, int], *, search: bool
+) -> tuple[Array, SectorOperator]:
+    """C of the orthonormal orbitals to work in, and Ĥ in them.
+
+    The iteration is fastest in the orbitals that give the lowest determinant: those of the mean
+    field near equilibrium, and the atomic ones of Löwdin where bonds are broken.
+    """
+    orbitals = integrals.orbitals // len(channels)
+    frame, to_lowdin = np.zeros((2, *integrals.overlap.shape), integrals.overlap.dtype)
     for channel in channels:
-        frame[channel, channel] = canonical_frame(integrals.overlap[channel, channel])
-    orthonormal, _ = integrals.orthonormalized(frame)
-    if not mean_field:
-        return orthonormal, frame
-    levels = np.arange(integrals.orbitals // len(channels))
-    fillings = [1.0 * (levels < count) for count in counts]
+        overlap = integrals.overlap[channel, channel]
+        frame[channel, channel] = canonical_frame(overlap)
+        to_lowdin[channel, channel] = scipy.linalg.polar(
+            adjoint(frame[channel, channel]) @ overlap
+        )[0]
+    canonical, _ = integrals.orthonormalized(frame)
+    if not search:
+        return frame, _sector_hamiltonian(canonical, orbitals, counts)
+
+    fillings = [1.0 * (np.arange(orbitals) < count) for count in counts]
     fillings = fillings if len(channels) == 2 else [fillings[0] + fillings[1]]
     exchange_share = 1.0 if integrals.spin_orbitals else 0.5
-    rotation = mean_field_orbitals(
-        orthonormal, list(zip(channels, fillings, strict=True)), exchange_share
+    mean_field = mean_field_orbitals(
+        canonical, list(zip(channels, fillings, strict=True)), exchange_share
     )
-    return orthonormal.orthonormalized(rotation)[0], frame @ rotation
+    candidates = [
+        (frame @ turn, _sector_hamiltonian(canonical.orthonormalized(turn)[0], orbitals, counts))
+        for turn in (mean_field, to_lowdin)
+    ]
+    return min(candidates, key=lambda candidate: candidate[1].diagonal().real.min())
 
 
 def _sector_hamiltonian(
@@ -159,10 +174,14 @@ def _diagonalize(
 
 
 def _guesses(
-    operator: SectorOperator, total_spin: SectorOperator | None, diagonal: Array, count: int
+    operator: SectorOperator,
+    total_spin: SectorOperator | None,
+    diagonal: Array,
+    roots: int,
+    count: int,
 ) -> Array:
     """The lowest states among the lowest determinants, in rows."""
-    size = _GUESS_DETERMINANTS + 10 * count
+    size = _GUESS_DETERMINANTS * min(roots, 3) + 10 * count
     while True:
         size = min(size, len(diagonal))
         among = np.argpartition(diagonal, size - 1)[:size]
@@ -170,9 +189,13 @@ def _guesses(
         if states.shape[1] >= count:
             break
         size *= 2
-    # The last guess takes in the next states too, so that no low symmetry is left out.
-    further = states[:, count : count + 12]
-    states[:, count - 1] += further @ (0.3 / np.arange(1, further.shape[1] + 1))
+    # The guards take in some of the next states, so that no low symmetry is left out.
+    further, rng = states[:, count : 8 * count], np.random.default_rng(0)
+    mixing = (
+        rng.normal(size=(further.shape[1], count - roots))
+        / np.arange(2, further.shape[1] + 2)[:, None]
+    )
+    states[:, roots:count] += further @ mixing
     guesses = np.zeros((count, len(diagonal)), operator.dtype)
     guesses[:, among] = states[:, :count].T
     return guesses

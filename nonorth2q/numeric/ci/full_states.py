@@ -113,7 +113,7 @@ class FullSolution(Solution):
             packed += np.tensordot(left.conj(), right, ([1, 3], [1, 3]))
         if spins == (0, 1):
             return packed.transpose(0, 2, 1, 3)
-        packed = packed.reshape(subsets[0] * subsets[1], -1)
+        packed = packed.reshape((subsets[0] * subsets[1],) * 2)
         if len(spins) == 1:
             return packed
         density = np.zeros((size,) * 4, packed.dtype)

@@ -139,3 +139,42 @@ def test_exact_integrals_give_closed_forms():
 def test_bad_spaces_name_their_cause(options, cause):
     with pytest.raises(nq.InputError, match=cause):
         nq.solve(HYDROGEN, **options)
+
+
+def hubbard_dimer():
+    eri = np.zeros((2,) * 4, int)
+    eri[0, 0, 0, 0] = eri[1, 1, 1, 1] = 4
+    return nq.Integrals(sympy.eye(2), [[0, -1.0], [-1.0, 0]], eri, 0.1, electrons=2)
+
+
+def test_exact_solutions_select_the_spin_in_spin_orbitals_and_take_floats_as_fractions():
+    for integrals in (hubbard_dimer(), hubbard_dimer().to_spin_orbitals()):
+        solution = nq.solve(integrals, spin=0, roots=2)
+        assert list(solution.energies - sympy.Rational(1, 10)) == [2 - 2 * sympy.sqrt(2), 4]
+        assert sympy.simplify(solution.weights("lowdin").sum()) == 1
+
+
+def test_a_symbol_that_stands_conjugated_is_complex():
+    z = sympy.Symbol("z")
+    integrals = nq.Integrals(
+        sympy.eye(2), sympy.Matrix([[0, z], [sympy.conjugate(z), 0]]), electrons=1
+    )
+    assert integrals.is_hermitian
+    weights = nq.solve(integrals, roots=2).weights()
+    assert [complex(weight.subs(z, 1 + 2 * sympy.I)) for weight in weights] == pytest.approx(
+        [0.5] * 2
+    )
+
+
+def test_exact_integrals_that_mix_the_spins_are_refused():
+    integrals = nq.Integrals(
+        np.eye(2), sympy.Matrix([[0, 1], [1, 0]]), electrons=1, spin_orbitals=True
+    )
+    with pytest.raises(nq.InputError, match="mix the two spins"):
+        nq.solve(integrals)
+
+
+def test_a_sympy_constant_joins_the_energies():
+    shifted = HYDROGEN.replace(constant=sympy.Rational(1, 2))
+    expected = nq.solve(HYDROGEN).energies - HYDROGEN.constant + 0.5
+    assert nq.solve(shifted).energies == pytest.approx(expected)

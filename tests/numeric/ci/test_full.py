@@ -179,3 +179,36 @@ def test_no_convergence_carries_the_best_result():
 def test_more_roots_than_states_are_refused():
     with pytest.raises(nq.InputError, match="only 3 states"):
         nq.solve(integrals_of(H2), spin=0, roots=4)
+
+
+def stretched_nitrogen(distance):
+    return nq.freeze_core(
+        integrals_of(f"N 0 0 0; N 0 0 {distance}"), [0, 5], [1, 2, 3, 4, 6, 7, 8, 9]
+    )
+
+
+@pytest.mark.parametrize(
+    ("distance", "spin", "root", "energy"),
+    [(2.0, 0, 4, -107.22989597), (2.5, None, 4, -107.31963537), (3.0, 0, 2, -107.19277479)],
+)
+def test_no_root_of_a_stretched_bond_is_skipped(distance, spin, root, energy):
+    solution = nq.solve(stretched_nitrogen(distance), spin=spin, roots=root + 1, max_iterations=400)
+    assert solution.energies[root] == pytest.approx(energy, abs=1e-8)
+
+
+def test_levels_a_microhartree_apart_keep_nine_digits():
+    atoms = "; ".join(f"H 0 0 {5 * n}" for n in range(7))
+    solution = nq.solve(integrals_of(atoms), spin=0.5, max_iterations=400)
+    assert solution.energies[0] == pytest.approx(full_ci_spectrum(molecule(atoms))[0], abs=1e-10)
+
+
+def test_a_small_space_is_diagonalised_when_the_iteration_fails(monkeypatch):
+    monkeypatch.setattr(full, "_ITERATIONS", 1)
+    expected = full_ci_spectrum(molecule(chain(7)))[0]
+    assert nq.solve(integrals_of(chain(7))).energies[0] == pytest.approx(expected, abs=1e-10)
+
+
+def test_one_orbital():
+    solution = nq.solve(nq.Integrals([[4.0]], [[-4.0]], np.full((1,) * 4, 8.0), electrons=2))
+    assert solution.energies == pytest.approx([-1.5])
+    assert solution.rdm(2).ravel() == pytest.approx([2])
