@@ -27,8 +27,8 @@ def footprints(factors: Factors, ladders: Ladders = ()) -> dict[int, int]:
         place += len(labels)
 
     if ladders and ladders[0][3] != NO_SPIN:
-        for (_, _, *labels), codes in zip(ladders, spin_ladder_codes(ladders), strict=True):
-            for label, code in zip(labels, codes, strict=True):
+        for ladder, codes in zip(ladders, spin_ladder_codes(ladders), strict=True):
+            for label, code in zip(ladder[2:], codes, strict=True):
                 found[label] = get(label, 0) + _mark(code, place, False)
                 place += 1
         return found

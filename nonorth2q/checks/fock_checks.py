@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from itertools import product
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array, eye_array
@@ -39,7 +40,7 @@ def ladder_checks(formulas: Formulas, integrals: Integrals) -> Iterator[Check]:
         partners = [csr_array(fock_matrix(ladder(*mode), integrals)) for mode in modes]
         expected, scale = np.kron(rule, same_spin), np.abs(rule).max()
         derived = anticommutator(ladder(i, spin_values[0]), b_dag(j, spin_values[0]))
-        pairs = [(evaluate(derived, integrals, (i, j)), rule)]
+        pairs: list[tuple[Any, Any]] = [(evaluate(derived, integrals, (i, j)), rule)]
         for (m, x), (n, y) in product(enumerate(partners), enumerate(creators)):
             pairs.append((abs(x @ y + y @ x - expected[m, n] * identity).max() / scale, 0))
             pairs.append((abs(x @ partners[n] + partners[n] @ x).max() / scale, 0))

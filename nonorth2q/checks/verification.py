@@ -145,7 +145,7 @@ def _independent(x: Expression, model: Expression, max_terms: int) -> dict[Any, 
     """The coefficients of terms that obey no relation, for each value of the model's free spins."""
     x = Expression(_without_virtual_sums(x._terms, max_terms))
     free = [index for index in model.free_indices if index.space is Space.SPIN]
-    coefficients = {}
+    coefficients: dict[Any, Scalar] = {}
     for values in product((UP, DOWN), repeat=len(free)):
         case = expand_spin_sums(x.subs(dict(zip(free, values, strict=True)))._terms, max_terms)
         coefficients |= {(values, t): c for t, c in simplify(Expression(case))._terms.items()}

@@ -101,6 +101,8 @@ def _from_blocks(listing: Listing, size: int) -> Listing:
         raise listing.error(
             -1, f"the file is cut short: it has {len(ends)} of the 5 unrestricted blocks"
         )
+    if (kinds == _CONSTANT).sum() == len(_BLOCKS) and listing.values[ends[-1]] == 0:
+        raise listing.error(-1, "the file is cut short: no constant follows its five blocks")
     indices = 2 * listing.indices - 1
     for (kind, *spins), start, end in zip(_BLOCKS, [0, *(ends + 1)], ends, strict=False):
         listing[start:end].require(

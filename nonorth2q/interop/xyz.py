@@ -14,6 +14,7 @@ ELEMENTS = re.findall(
 )
 _NUMBERS = {symbol.upper(): n for n, symbol in enumerate(ELEMENTS, start=1)} | {"D": 1, "T": 1}
 SAME_PLACE = 1e-4
+_COUNT = re.compile(r'"?([0-9]{1,9})"?[\s,;]*(?:atoms?)?\s*(?:#.*)?', re.I)
 
 
 class Atom(NamedTuple):
@@ -44,31 +45,7 @@ def parse_xyz(text: str) -> Geometry:
     """One geometry. Elements are symbols in any case, perhaps numbered, or atomic numbers."""
     lines = [(n, line.strip()) for n, line in enumerate(text.split("\n"), start=1)]
     lines = [(n, line) for n, line in lines if line.strip(",; \t")]
-    count, start = None, 0
-    while start < len(lines) and count is None and not _is_atom(_fields(lines[start][1])):
-        if match := re.fullmatch(
-            r'"?([0-9]{1,9})"?[\s,;]*(?:atoms?)?\s*(?:#.*)?', lines[start][1], re.I
-        ):
-            count = int(match[1])
-        start += 1
-    if count is None:
-        # With no count to go by, a damaged first atom must not pass for a title.
-        while (
-            start
-            and len(fields := _fields(lines[start - 1][1])) == 4
-            and sum(_coordinate(word) is not None for word in fields) > 1
-        ):
-            start -= 1
-    else:
-        follows = start < len(lines) and lines[start][0] == lines[start - 1][0] + 1
-        start += follows and len(lines) - start > count
-        while (
-            start < len(lines)
-            and not _is_atom(fields := _fields(lines[start][1]))
-            and (len(lines) - start > count or len(fields) != 4 or _coordinate(fields[-1]) is None)
-        ):
-            start += 1
-
+    count, start = _preamble(lines)
     body = [(n, line) for n, line in lines[start:] if not line.startswith("#")]
     atoms = [_atom(n, line, is_last=n == body[-1][0]) for n, line in body[:count]]
     if not atoms or len(atoms) < (count or 0):
@@ -82,16 +59,36 @@ def parse_xyz(text: str) -> Geometry:
             body[len(atoms)][0],
             f"more follows the {count} atoms: give one geometry, with its right count",
         )
+    _require_apart(atoms)
+    return Geometry(atoms, "\n".join(line for _, line in lines[:start]))
+
+
+def _preamble(lines: list[tuple[int, str]]) -> tuple[int | None, int]:
+    """The count of atoms, if there is one, and how many lines stand before the first atom."""
+    rows = [_fields(line) for _, line in lines]
+    start = next((n for n, row in enumerate(rows) if _is_atom(row)), len(rows))
+    counts = [(n, match) for n in range(start) if (match := _COUNT.fullmatch(lines[n][1]))]
+    at, count = (counts[0][0], int(counts[0][1][1])) if counts else (-1, None)
+    has_comment = (
+        count is not None and len(lines) - at - 1 > count and lines[at + 1][0] == lines[at][0] + 1
+    )
+    first_possible = at + 1 + has_comment
+    # A damaged first atom must not pass for a title, nor a comment for an atom.
+    while start > first_possible and _resembles_an_atom(rows[start - 1]):
+        start -= 1
+    return count, max(start, first_possible)
+
+
+def _resembles_an_atom(fields: list[str]) -> bool:
+    return len(fields) in (3, 4) and sum(_coordinate(word) is not None for word in fields) > 1
+
+
+def _require_apart(atoms: list[Atom]) -> None:
     from scipy.spatial import KDTree  # slow to import, and only geometries need it
 
-    positions = [atom.position for atom in atoms]
-    if close := KDTree(positions).query_pairs(SAME_PLACE):
-        first, second = min(close)
-        raise LineError(
-            atoms[second].line,
-            f"this atom is in the same place as the one on line {atoms[first].line}",
-        )
-    return Geometry(atoms, "\n".join(line for _, line in lines[:start]))
+    if close := KDTree([atom.position for atom in atoms]).query_pairs(SAME_PLACE):
+        first, second = (atoms[n].line for n in min(close))
+        raise LineError(second, f"this atom is in the same place as the one on line {first}")
 
 
 def _fields(line: str) -> list[str]:
