@@ -46,7 +46,9 @@ def run(orbitals):
     def reduced():
         return nq.reduced_hamiltonian(integrals)
 
-    ours, theirs = best_times(integrals.half_transformed, einsum_half, repeats=5)
+    ours, theirs = best_times(
+        integrals.half_transformed, einsum_half, repeats=15 if orbitals == 60 else 5
+    )
     report(f"half transformation, {orbitals} orbitals", ours, "einsum", theirs)
     print(f"  peak: {peak_in_arrays(integrals.half_transformed, integrals):.3f} arrays of K⁴")
     ours, theirs = best_times(reduced, einsum_full)

@@ -25,7 +25,7 @@ class Roots(NamedTuple):
 
 def subspace_size(guesses: int) -> int:
     """How many vectors the subspace may hold; their images take as much again."""
-    return 3 * guesses + 3
+    return 3 * guesses + 1
 
 
 class _Subspace:
@@ -94,8 +94,9 @@ def davidson(
     # A slow case gets more room. Memory that is never written to costs nothing.
     most_room = max(room, min(4 * room, total_memory() // (8 * guesses[0].nbytes)))
     space = _Subspace(apply, most_room, guesses[0], hermitian)
-    for guess in guesses:
-        space.add(guess, purify)
+    for row in range(len(guesses)):
+        space.add(guesses[row], purify)
+    del guesses
     tracked, previous = space.size, np.zeros((space.size, 0))
     with progress("Davidson iterations") as advance:
         for iteration in range(max_iterations + 1):
@@ -103,7 +104,8 @@ def davidson(
             values, vectors = eigenpairs(space.matrix[:size, :size], hermitian=hermitian)
             current = vectors[:, :tracked]
             residuals = current.T @ space.images[:size]
-            residuals -= (current * values[:tracked]).T @ space.basis[:size]
+            for residual, column in zip(residuals, (current * values[:tracked]).T, strict=True):
+                residual -= column @ space.basis[:size]
             norms = np.array([np.linalg.norm(residual) for residual in residuals])
             unfinished = np.flatnonzero(norms > _targets(values.real, roots, tolerance)[:tracked])
             if not len(unfinished) or iteration == max_iterations:
