@@ -1,6 +1,7 @@
 """Refusal of work that cannot fit in memory, before anything is allocated."""
 
 import math
+from functools import cache
 from pathlib import Path
 
 import psutil
@@ -11,6 +12,7 @@ _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.
 _ALWAYS_FITS = 2**26
 
 
+@cache
 def total_memory() -> int:
     """The bytes of memory of the machine, or of the container if that has fewer."""
     total = psutil.virtual_memory().total
@@ -33,4 +35,4 @@ def require_memory(size: int, what: str) -> None:
 def _gibibytes(size: int) -> str:
     if size > 2**900:  # beyond what a float holds
         return f"1e+{math.log10(size >> 30):.0f} GiB"
-    return f"{size / 2**30:.3g} GiB"
+    return f"{size / 2**30:,.1f} GiB" if size < 2**60 else f"{size / 2**30:.1e} GiB"

@@ -13,7 +13,7 @@ from nonorth2q.algebra.terms import Term, Terms
 from nonorth2q.errors import InputError, LimitError
 from nonorth2q.progress import progress
 
-MAX_TERMS = 2_000_000
+MAX_TERMS = 1_000_000
 _BATCHES = 32
 
 Job = TypeVar("Job")

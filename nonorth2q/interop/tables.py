@@ -140,8 +140,13 @@ def _data_rows(text: str) -> list[_Row]:
         if row.values and row.stray is None and row.has_label == last.has_label
     )
     # A damaged first row must not pass for a title: the rest of a triangle is a triangle too.
-    fractions = sum(map(_is_fraction, lines[start - 1][1].replace(",", " ").split()))
-    if start and fractions + (not rows[start - 1].has_label) > 1:
+    words = [parse_real(word) is None for word in re.split(r"[\s,;]+", lines[start - 1][1].strip())]
+    if (
+        start
+        and words.count(True) == 1
+        and words.count(False) > 1
+        and not _is_heading(rows[start - 1])
+    ):
         raise LineError(rows[start - 1].line, "this row has an entry that is not a plain number")
     rows = rows[start:]
     for row in rows:
@@ -153,25 +158,26 @@ def _data_rows(text: str) -> list[_Row]:
     return _without_numbering(rows)
 
 
-def _is_fraction(token: str) -> bool:
-    return "." in token and parse_real(token) is not None
+def _is_heading(row: _Row) -> bool:
+    return row.has_label and _counts(row.values, len(row.values))
+
+
+def _counts(values: list[Any], size: int) -> bool:
+    return size > 1 and values in (list(range(size)), list(range(1, size + 1)))
 
 
 def _without_numbering(rows: list[_Row]) -> list[_Row]:
-    def counts(values: list[Any], size: int) -> bool:
-        return size > 1 and values in (list(range(size)), list(range(1, size + 1)))
-
     first, size = rows[0].values, len(rows) - 1
     widest = max(len(row.values) for row in rows[1:] or rows)
     is_size = first in ([size], [size, size]) and widest == size > 1
     is_triangle = [len(row.values) for row in rows] == list(range(1, size + 2))
-    if (is_size and not is_triangle) or (counts(first, size) and widest >= size):
+    if (is_size and not is_triangle) or (_counts(first, size) and widest >= size):
         rows = rows[1:]
     widest = max(len(row.values) for row in rows)
     is_diagonal_listing = all(
         len(row.values) == 3 and row.values[0] == row.values[1] for row in rows
     )
-    is_numbered = counts([row.values[0] for row in rows], len(rows)) and widest == len(rows) + 1
+    is_numbered = _counts([row.values[0] for row in rows], len(rows)) and widest == len(rows) + 1
     if is_numbered and not is_diagonal_listing:
         rows = [row._replace(values=row.values[1:]) for row in rows]
     return rows

@@ -36,6 +36,17 @@ def as_array(value: Any, name: str) -> Array:
     return freeze(array)
 
 
+def as_numbers(array: Array, name: str) -> Array:
+    """The array with any SymPy entries as floats."""
+    if not is_exact(array):
+        return array
+    try:
+        numbers = array.astype(complex)
+    except TypeError:
+        raise InputError(f"{name} holds symbols, but the overlap holds floats") from None
+    return numbers if numbers.imag.any() else numbers.real
+
+
 def freeze(array: Array) -> Array:
     """Make `array` read-only, in place."""
     array.flags.writeable = False

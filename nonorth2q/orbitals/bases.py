@@ -13,6 +13,7 @@ from nonorth2q.orbitals.arrays import (
     Array,
     agree,
     as_array,
+    as_numbers,
     exact_conjugate,
     exact_entries,
     is_exact,
@@ -29,6 +30,7 @@ def reciprocal_basis(S: Any) -> Any:
 def as_orthonormal(C: Any, overlap: Array) -> Array:
     """`C` as an array, if its columns are orthonormal in the overlap."""
     matrix = as_array(C, "the basis")
+    matrix = matrix if is_exact(overlap) else as_numbers(matrix, "the basis")
     if matrix.ndim != 2 or len(matrix) != len(overlap) or not 0 < matrix.shape[1] <= len(overlap):
         raise InputError(
             f"the basis needs {len(overlap)} rows and at most as many columns, but its shape is "

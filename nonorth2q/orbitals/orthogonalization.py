@@ -11,7 +11,7 @@ import sympy
 
 from nonorth2q.errors import ConditioningWarning, InputError, LinearDependenceError
 from nonorth2q.orbitals import exact, exact_schemes
-from nonorth2q.orbitals.arrays import Array, adjoint, agree, as_array, is_exact
+from nonorth2q.orbitals.arrays import Array, adjoint, agree, as_array, as_numbers, is_exact
 from nonorth2q.orbitals.overlap import EPSILON, as_overlap, is_singular
 
 # The options that each scheme takes.
@@ -71,8 +71,8 @@ def orthogonalize(
     rotation = None if unitary is None else _unitary(unitary, size)
     if is_exact(overlap):
         return exact_schemes.in_stages(overlap, stages, matrix, rotation)
-    result = _in_stages(overlap, stages, _numeric(matrix, "weights"))
-    return result if rotation is None else result @ _numeric(rotation, "unitary")
+    result = _in_stages(overlap, stages, as_numbers(matrix, "weights"))
+    return result if rotation is None else result @ as_numbers(rotation, "unitary")
 
 
 def _stages(method: str, size: int, order: Any, core: Any) -> list[list[int]]:
@@ -198,16 +198,6 @@ def _unitary(value: Any, size: int) -> Array:
     ):
         raise InputError(f"unitary must be a {size}×{size} matrix with U†U = 1")
     return matrix
-
-
-def _numeric(array: Array, name: str) -> Array:
-    if not is_exact(array):
-        return array
-    try:
-        numbers = array.astype(complex)
-    except TypeError:
-        raise InputError(f"{name} holds symbols, so S must be a SymPy matrix too") from None
-    return numbers if numbers.imag.any() else numbers.real
 
 
 def _orbital_list(value: Any, size: int, name: str) -> list[int]:

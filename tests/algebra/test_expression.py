@@ -153,8 +153,8 @@ def test_the_limit_on_terms_stops_a_derivation_and_can_be_raised():
     with pytest.raises(nq.LimitError, match="max_terms"):
         nq.normal_order(cube, max_terms=20)
     assert len(nq.normal_order(cube, max_terms=200)) == 35
-    many = sum(nq.a(n) for n in range(1500))
-    with pytest.raises(nq.LimitError, match="2,000,000"):
+    many = sum(nq.a(n) for n in range(1001))
+    with pytest.raises(nq.LimitError, match="1,000,000"):
         many * many
 
 

@@ -1,6 +1,7 @@
 import numpy as np
 import openfermion as of
 import pytest
+import sympy
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -76,6 +77,12 @@ def test_a_canonical_basis_that_dropped_a_function():
         nq.hamiltonian(spin_orbitals=True) + integrals.constant, integrals, C
     )
     assert spectrum(by_name, 6, 2)[0] == pytest.approx(nq.solve(integrals.transform(C)).energies[0])
+
+
+def test_an_exact_matrix_serves_as_a_basis():
+    integrals = nq.Integrals([[1, 0.5], [0.5, 1]], [[1, 2], [2, 3]])
+    exact = nq.orthogonalize(sympy.Matrix(integrals.overlap))
+    assert nq.to_openfermion(H, integrals, exact) == nq.to_openfermion(H, integrals)
 
 
 def test_the_metric_makes_biorthogonal_expectation_values_right():

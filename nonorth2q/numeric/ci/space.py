@@ -10,6 +10,7 @@ import scipy.sparse
 
 from nonorth2q.counts import twice
 from nonorth2q.errors import InputError
+from nonorth2q.limits import require_memory
 from nonorth2q.numeric.ci.solution import determinant_label
 from nonorth2q.numeric.ci.structures import Structure
 from nonorth2q.numeric.matrix_elements import orbital_matrices
@@ -39,6 +40,8 @@ class ChosenSpace:
         determinants: dict[tuple[int, ...], int] = {}
         entries = []
         for column, member in enumerate(members):
+            count = max(len(members), len(determinants))
+            require_memory(96 * count**2, f"the matrices between {count:,} or more determinants")
             for matrices, sign in self._expand(member, column):
                 for spin, matrix in enumerate(matrices):
                     if known[spin].setdefault(_key(matrix), len(strings[spin])) == len(

@@ -3,10 +3,12 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, combinations, product
+from math import comb
 
 from nonorth2q.algebra.terms import permutation_sign
 from nonorth2q.counts import as_count, resolve_spin
 from nonorth2q.errors import InputError
+from nonorth2q.limits import require_memory
 
 Bonds = tuple[tuple[int, int], ...]
 
@@ -77,6 +79,13 @@ def rumer_structures(
     up, down = resolve_spin(count, spin, None, len(ring))
     fewest = max(0, count - len(ring))
     most = down if ionic is True else min(down, fewest + as_count(int(ionic), "ionic"))
+    total = sum(
+        comb(len(ring), n)
+        * comb(len(ring) - n, count - 2 * n)
+        * (comb(count - 2 * n, down - n) * (up - down + 1) // (up - n + 1))
+        for n in range(fewest, most + 1)
+    )
+    require_memory(total * (400 + 60 * count), f"a list of {total:,} structures")
     structures = []
     for pair_count in range(fewest, most + 1):
         for pairs in combinations(ring, pair_count):

@@ -63,6 +63,12 @@ def test_rumer_structures_are_a_basis_of_their_spin_space(electrons, spin):
     assert solution.energies == pytest.approx(nq.solve(integrals, electrons, spin, 3).energies)
 
 
+def test_too_many_structures_are_refused_with_their_number():
+    count = nq.spin_space_dimension(20, 21, 0.5)
+    with pytest.raises(nq.LimitError, match=f"{count:,} structures"):
+        nq.rumer_structures(20, 21, ionic=True)
+
+
 def test_the_covalent_structures_of_a_ring_of_six():
     found = {str(structure) for structure in nq.rumer_structures(6)}
     assert found == {"0-1 2-3 4-5", "0-5 1-2 3-4", "0-3 1-2 4-5", "0-1 2-5 3-4", "0-5 1-4 2-3"}
