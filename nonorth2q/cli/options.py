@@ -16,7 +16,7 @@ _INPUT, _SCHEME = "Input", "Orthogonalization"
 Source = Annotated[
     str,
     Argument(
-        metavar="[INPUT]",
+        metavar="INPUT",
         help="An .xyz, FCIDUMP, .npz, PySCF checkpoint, TREXIO or MolecularData file, a Crawford "
         "folder, an overlap matrix, or the built-in water.",
     ),
