@@ -42,7 +42,7 @@ def parse_matrix(text: str) -> Array:
     if size == 1 or set(lengths) == {1}:
         return from_packed(flat)
 
-    step = lengths[1] - lengths[0]
+    step = size if lengths.count(size) > 1 else lengths[1] - lengths[0]
     expected = (lengths[0] + step * n if abs(step) < 2 else size for n in range(size))
     for row, length in zip(rows, expected, strict=True):
         if len(row.values) != length:
@@ -148,6 +148,15 @@ def _data_rows(text: str) -> list[_Row]:
         and not _is_heading(rows[start - 1])
     ):
         raise LineError(rows[start - 1].line, "this row has an entry that is not a plain number")
+    # Nor may good rows, because a damaged later one looks as if it had a label.
+    for row in rows[:start]:
+        is_size = (
+            row.values in ([len(rows) - start], [len(rows) - start] * 2) and start < len(rows) - 1
+        )
+        if row.values and not (
+            row.has_label or row.stray or is_size or _counts(row.values, len(row.values))
+        ):
+            raise LineError(rows[start].line, "this row has an entry that is not a plain number")
     rows = rows[start:]
     for row in rows:
         if row.stray is not None or not row.values:
