@@ -82,10 +82,10 @@ class Expression:
         other = as_expression(other)
         style = self._style.merge(other._style)
         if not isinstance(self, Product) and not isinstance(other, Product):
-            if len(self) * len(other) > max_terms and min(len(self), len(other)) > 1:
-                raise too_many_terms(max_terms)
             if min(len(self), len(other)) < 2:
                 return Expression(_multiplied(self._terms, other._terms, max_terms), style)
+            if len(self) * len(other) > max_terms:
+                raise too_many_terms(max_terms)
         sides = [x.operands if isinstance(x, Product) else (x._terms,) for x in (self, other)]
         return Product(sides[0] + sides[1], style, max_terms)
 

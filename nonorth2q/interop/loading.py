@@ -71,10 +71,10 @@ def load_as_stored(source: Any, basis: str | None = None, **given: Any) -> Integ
         return options.all_used(_read(path, options), "this kind of file")
 
 
-def read_matrix(source: PathLike | Any, name: str = "overlap") -> Array:
-    """A Hermitian matrix that is given, or stands in a file."""
+def _read_overlap(source: PathLike | Any) -> Array:
+    """An overlap matrix that is given, or stands in a file."""
     if not isinstance(source, str | os.PathLike):
-        return as_array(source, name)
+        return as_array(source, "overlap")
     found = load_as_stored(source)
     return found.overlap if isinstance(found, Integrals) else found
 
@@ -147,7 +147,7 @@ def _read(path: Path, options: _Options) -> Integrals | Array:
     text = read_text(path)
     if fcidump_header.START.search(text):
         overlap = options.take("overlap")
-        return read_fcidump(text, None if overlap is None else read_matrix(overlap))
+        return read_fcidump(text, None if overlap is None else _read_overlap(overlap))
     if path.suffix.lower() == ".xyz":
         return _read_geometry(text, options)
     if not looks_like_xyz(text):

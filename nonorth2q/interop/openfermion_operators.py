@@ -25,7 +25,7 @@ from nonorth2q.numeric.pauli import jordan_wigner
 from nonorth2q.numeric.strings import occupations
 from nonorth2q.orbitals.arrays import adjoint
 from nonorth2q.orbitals.frames import orthonormal_basis
-from nonorth2q.orbitals.integrals import Integrals, require_integrals
+from nonorth2q.orbitals.integrals import Integrals, overlap_of_modes, require_integrals
 
 
 def to_openfermion(
@@ -105,9 +105,7 @@ def metric_operator(
     """
     require_integrals(integrals)
     integrals.require_numbers("the metric operator")
-    overlap = (
-        integrals.overlap if integrals.spin_orbitals else np.kron(integrals.overlap, np.eye(2))
-    )
+    overlap = overlap_of_modes(integrals)
     modes = len(overlap)
     highest = modes if electrons is None else min(as_count(electrons, "electrons"), modes)
     if (count := sum(comb(modes, rank) ** 2 for rank in range(highest + 1))) > max_terms:

@@ -46,8 +46,7 @@ def matching_integrals(
             return integrals.to_spin_orbitals()
         warnings.warn(
             f"the formula is in spin orbitals, and takes each of these {integrals.orbitals} "
-            f"spatial "
-            "orbitals as one; for both spins pass integrals.to_spin_orbitals()",
+            "spatial orbitals as one; for both spins pass integrals.to_spin_orbitals()",
             stacklevel=3,
         )
     return integrals
@@ -233,14 +232,14 @@ class Bindings:
 
 def _check_symmetry(symbol: Symbol, array: Array) -> None:
     """The canonical form has used each declared symmetry, so an array without it would be wrong."""
-    images = [
-        (f"with the symmetry {(permutation, sign)}", sign * array.transpose(permutation))
-        for permutation, sign in symbol.symmetry.generators()
-    ]
-    if symbol.conjugation is not None and not is_exact(array):
-        kind = "real" if symbol.conjugation == tuple(range(symbol.rank)) else "Hermitian"
-        images.append((kind, np.conjugate(array).transpose(symbol.conjugation)))
     tolerance = 1e-8 * magnitude(array) + 1e-15
-    for claim, image in images:
+
+    def require(image: Array, claim: str) -> None:
         if image.shape != array.shape or not agree(array[None], image[None], tolerance):
             raise InputError(f"{symbol.name} was declared {claim}, but its array is not")
+
+    for permutation, sign in symbol.symmetry.generators():
+        require(sign * array.transpose(permutation), f"with the symmetry {(permutation, sign)}")
+    if symbol.conjugation is not None and not is_exact(array):
+        kind = "real" if symbol.conjugation == tuple(range(symbol.rank)) else "Hermitian"
+        require(np.conjugate(array).transpose(symbol.conjugation), kind)

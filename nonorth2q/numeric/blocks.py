@@ -58,8 +58,3 @@ class BlockOperator:
     spin_orbitals: bool
     constant: Any
     blocks: tuple[Block, ...]
-
-    @property
-    def modes(self) -> int:
-        """The number of fermionic modes."""
-        return self.orbitals if self.spin_orbitals else 2 * self.orbitals

@@ -19,7 +19,7 @@ from nonorth2q.orbitals.arrays import (
     exact_entries,
     is_exact,
 )
-from nonorth2q.orbitals.integrals import Integrals
+from nonorth2q.orbitals.integrals import Integrals, overlap_of_modes
 from nonorth2q.orbitals.transforms import transform_axes
 
 Determinant: TypeAlias = tuple[Any, Any]
@@ -84,8 +84,7 @@ def element(operator: BlockOperator, integrals: Integrals, left: Array, right: A
                 "matrix_element takes only operators that conserve their number"
             )
         return 0.0
-    overlap = integrals.overlap
-    overlap = overlap if integrals.spin_orbitals else np.kron(overlap, np.eye(2, dtype=int))
+    overlap = overlap_of_modes(integrals)
     exact = integrals.dtype == object or is_exact(left) or is_exact(right)
     if exact:
         left, right, overlap = map(exact_entries, (left, right, overlap))

@@ -252,7 +252,7 @@ class Integrals:
                 eri[first::2, first::2, second::2, second::2] = self.eri
         spin = np.eye(2, dtype=int)
         result = self.replace(
-            overlap=np.kron(self.overlap, spin),
+            overlap=overlap_of_modes(self),
             core=None,
             eri=None,
             spin_orbitals=True,
@@ -293,3 +293,15 @@ def require_integrals(value: object) -> None:
     """Refuse anything else, such as a bare matrix or the name of a file."""
     if not isinstance(value, Integrals):
         raise InputError(f"expected Integrals, such as load() returns, not {type(value).__name__}")
+
+
+def overlap_of_modes(integrals: Integrals) -> Array:
+    """S over the interleaved spin orbitals."""
+    overlap = integrals.overlap
+    return overlap if integrals.spin_orbitals else np.kron(overlap, np.eye(2, dtype=int))
+
+
+def overlap_of_each_spin(integrals: Integrals) -> list[Array]:
+    """S among the up orbitals, and among the down ones."""
+    overlap = integrals.overlap
+    return [overlap[s::2, s::2] if integrals.spin_orbitals else overlap for s in (0, 1)]

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from nonorth2q.errors import ConditioningWarning, InputError
-from nonorth2q.limits import require_memory
 from nonorth2q.numeric.ci.channels import Channels
 from nonorth2q.numeric.ci.solution import Solution, fix_phase
 from nonorth2q.numeric.ci.space import ChosenSpace
@@ -17,7 +16,7 @@ from nonorth2q.numeric.eigenpairs import eigenpairs
 from nonorth2q.numeric.sector import require_vectors
 from nonorth2q.numeric.strings import occupations
 from nonorth2q.orbitals.arrays import Array, adjoint, freeze
-from nonorth2q.orbitals.integrals import Integrals
+from nonorth2q.orbitals.integrals import Integrals, overlap_of_each_spin
 from nonorth2q.orbitals.overlap import warn_if_ill_conditioned
 from nonorth2q.orbitals.transforms import transform_axes
 
@@ -70,8 +69,7 @@ class ChosenSolution(Solution):
 
     def _build_matrices(self, executor: Executor | None) -> None:
         channels, space = self._channels, self._space
-        count, size = len(space.determinants), len(self._used)
-        require_memory(96 * count**2, f"the matrices between {count:,} determinants")
+        size = len(self._used)
         self._pairs = up, down = [
             string_pairs(*arguments, executor)
             for arguments in zip(self._strings, *channels[:3], strict=True)
@@ -143,13 +141,8 @@ class ChosenSolution(Solution):
 
     @cached_property
     def dual_vectors(self) -> Array:
-        pairs = zip(self._overlap_of_each_spin, self._space.strings, strict=True)
+        pairs = zip(overlap_of_each_spin(self.integrals), self._space.strings, strict=True)
         return self._over_all_strings([overlap @ strings for overlap, strings in pairs])
-
-    @property
-    def _overlap_of_each_spin(self) -> list[Array]:
-        overlap = self.integrals.overlap
-        return [overlap[s::2, s::2] if self.integrals.spin_orbitals else overlap for s in (0, 1)]
 
     def _over_all_strings(self, strings: Any) -> Array:
         orbitals = self.integrals.spatial_orbitals
@@ -203,7 +196,7 @@ class ChosenSolution(Solution):
             )
         # b†_i = Σ b̃†_m S[m,i], and b̃_k gives nothing outside the orbitals in use.
         inclusion = np.eye(self.integrals.spatial_orbitals)[self._used]
-        rows = [overlap[self._used] for overlap in self._overlap_of_each_spin]
+        rows = [overlap[self._used] for overlap in overlap_of_each_spin(self.integrals)]
         return {
             spins: transform_axes(density, [m for spin in spins for m in (rows[spin], inclusion)])
             for spins, density in plain.items()

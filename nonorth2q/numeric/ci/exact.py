@@ -16,7 +16,7 @@ from nonorth2q.numeric.lowering import RECIPROCAL_FRAME, to_blocks
 from nonorth2q.numeric.matrix_elements import element, spin_orbital_columns
 from nonorth2q.numeric.strings import occupations
 from nonorth2q.orbitals.arrays import Array, exact_conjugate, exact_entries
-from nonorth2q.orbitals.integrals import Integrals
+from nonorth2q.orbitals.integrals import Integrals, overlap_of_each_spin
 from nonorth2q.theory.hamiltonians import hamiltonian
 from nonorth2q.theory.operators import spin_squared
 
@@ -123,13 +123,13 @@ class ExactSolution(Solution):
     def _between(self, bra: Any, matrix: Any, ket: Any) -> Any:
         return sympy.simplify((self._dagger(sympy.Matrix(bra)) * matrix * sympy.Matrix(ket))[0])
 
-    def _over_all_strings(self, overlap: Array) -> Array:
+    def _over_all_strings(self, overlaps: list[Array]) -> Array:
         orbitals, space = self.integrals.spatial_orbitals, self._space
         minors = []
         for spin, count in enumerate(self.electrons):
-            block = overlap[spin::2, spin::2] if self.integrals.spin_orbitals else overlap
             matrices = [
-                sympy.Matrix(block @ exact_entries(string)) for string in space.strings[spin]
+                sympy.Matrix(overlaps[spin] @ exact_entries(string))
+                for string in space.strings[spin]
             ]
             rows = occupations(orbitals, count).tolist()
             table = [[m.extract(r, range(count)).det() for r in rows] for m in matrices]
@@ -139,11 +139,11 @@ class ExactSolution(Solution):
 
     @property
     def vectors(self) -> Array:
-        return self._over_all_strings(np.eye(self.integrals.orbitals, dtype=int))
+        return self._over_all_strings([np.eye(self.integrals.spatial_orbitals, dtype=int)] * 2)
 
     @property
     def dual_vectors(self) -> Array:
-        return self._over_all_strings(exact_entries(self.integrals.overlap))
+        return self._over_all_strings(overlap_of_each_spin(self.integrals))
 
     @property
     def spin_squares(self) -> Array | None:

@@ -40,8 +40,7 @@ class ChosenSpace:
         determinants: dict[tuple[int, ...], int] = {}
         entries = []
         for column, member in enumerate(members):
-            count = max(len(members), len(determinants))
-            require_memory(96 * count**2, f"the matrices between {count:,} or more determinants")
+            _require_matrices(max(len(members), len(determinants)))
             for matrices, sign in self._expand(member, column):
                 for spin, matrix in enumerate(matrices):
                     if known[spin].setdefault(_key(matrix), len(strings[spin])) == len(
@@ -54,6 +53,7 @@ class ChosenSpace:
             raise InputError(
                 "the members of the space differ in their counts of up and down electrons"
             )
+        _require_matrices(len(determinants))
         self.strings = (np.array(strings[0]), np.array(strings[1]))
         self.electrons = (self.strings[0].shape[2], self.strings[1].shape[2])
         self.determinants = np.array(list(determinants))
@@ -115,6 +115,10 @@ class ChosenSpace:
                 f"{lowest / 2:g}, and are not all the determinants of their configurations"
             )
         return Fraction(doubled * (doubled + 2), 4)
+
+
+def _require_matrices(count: int) -> None:
+    require_memory(96 * count**2, f"the matrices between {count:,} or more determinants")
 
 
 def _key(matrix: Array) -> Any:
