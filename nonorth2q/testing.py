@@ -1,8 +1,8 @@
 """Random inputs with no accidental symmetry, and slow twins to test fast code against."""
 
 from nonorth2q.checks.samples import random_integrals, random_overlap, random_unitary
-from nonorth2q.numeric.fock import fock_matrix
-from nonorth2q.numeric.srh_explicit import explicit_reduced_hamiltonian
+from nonorth2q.numeric.averages.srh_explicit import explicit_reduced_hamiltonian
+from nonorth2q.numeric.determinants.fock import fock_matrix
 
 __all__ = [
     "explicit_reduced_hamiltonian",

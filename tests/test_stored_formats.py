@@ -1,11 +1,15 @@
 """What a release stored must keep opening. The files in tests/stored are never written again."""
 
 import pickle
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import nonorth2q as nq
+from tests.stored import recipes
 
 STORED = Path(__file__).parent / "stored"
 
@@ -36,3 +40,48 @@ def test_format_1():
     for old in (pickled, nq.load(STORED / "format1.npz")):
         for name in nq.Integrals.__annotations__:
             np.testing.assert_array_equal(getattr(old, name), getattr(integrals, name))
+
+
+@pytest.fixture(scope="module")
+def old():
+    return pickle.loads((STORED / "format1_results.pickle").read_bytes())
+
+
+def test_the_algebra_of_format_1(old):
+    for kind, objects in recipes.algebra().items():
+        assert old[kind] == objects
+        assert list(map(hash, old[kind])) == list(map(hash, objects))
+        assert list(map(str, old[kind])) == list(map(str, objects))
+
+
+def test_the_results_of_format_1(old):
+    new = recipes.results()
+    for stored, fresh in zip(old["solutions"], new["solutions"], strict=True):
+        for name in ("energies", "vectors", "dual_vectors", "spin_squares"):
+            assert_close(getattr(stored, name), getattr(fresh, name))
+        for kind in ("chirgwin-coulson", "lowdin", "inverse"):
+            assert_close(stored.weights(kind), fresh.weights(kind))
+        if stored.integrals.dtype != object:
+            assert_close(stored.rdm(1), fresh.rdm(1))
+        assert [label for label, _ in stored.leading(2)] == [label for label, _ in fresh.leading(2)]
+    assert_close(old["reduced"].eig().values, new["reduced"].eig().values)
+    assert_close(old["eigensystem"].values, new["reduced"].eig().values)
+    assert_close(old["moments"].traces, new["moments"].traces)
+    assert_close(old["plane"], new["plane"])
+    assert_close([s.distance for s in old["schemes"]], [s.distance for s in new["schemes"]])
+    assert old["report"].passed
+    assert nq.from_sympy(old["sympy"]) == nq.hamiltonian(spin_orbitals=True)
+    holds, fails = old["verdicts"]
+    assert holds
+    assert "fails" in str(fails)
+    left, right = fails.counterexample.replay()
+    assert abs(left - right) > 1e-3
+
+
+def assert_close(stored, fresh):
+    np.testing.assert_allclose(np.array(stored, complex), np.array(fresh, complex), atol=1e-8)
+
+
+def test_old_pickles_open_in_a_process_that_has_imported_nothing():
+    code = f"import pickle; pickle.load(open({str(STORED / 'format1_results.pickle')!r}, 'rb'))"
+    subprocess.run([sys.executable, "-c", code], check=True, cwd=STORED.parents[1])

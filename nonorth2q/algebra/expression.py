@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import sympy
 
 from nonorth2q.algebra import printing
-from nonorth2q.algebra.collector import MAX_TERMS, Collector, collect, too_many_terms
 from nonorth2q.algebra.indices import Index, named_label
-from nonorth2q.algebra.labels import NAMED, name_of
-from nonorth2q.algebra.scalars import as_scalar, is_scalar, reciprocal, tidy
-from nonorth2q.algebra.style import PLAIN, Style
-from nonorth2q.algebra.terms import ONE, Terms, first_unused, labels_of, relabel, shifted
+from nonorth2q.algebra.term.collector import MAX_TERMS, Collector, collect, too_many_terms
+from nonorth2q.algebra.term.labels import NAMED, name_of
+from nonorth2q.algebra.term.scalars import as_scalar, is_scalar, reciprocal, tidy
+from nonorth2q.algebra.term.style import PLAIN, Style
+from nonorth2q.algebra.term.terms import ONE, Terms, first_unused, labels_of, relabel, shifted
 from nonorth2q.counts import as_count
 from nonorth2q.errors import InputError
 
@@ -73,7 +73,7 @@ class Expression:
         A tensor is replaced by a function of its indices, as in `{f: lambda p, q: h[q, p]}`.
         The replacement reaches into h̃, g̃ and G, which are then written out.
         """
-        from nonorth2q.algebra.replacement import substitute
+        from nonorth2q.algebra.substitution import substitute
 
         return substitute(self, replacements)
 

@@ -1,7 +1,7 @@
 """The choice of ladder operators in which an expression is written."""
 
 from nonorth2q.algebra.expression import Expression, Operand, as_expression
-from nonorth2q.algebra.terms import DIRECT, LOWDIN, RECIPROCAL
+from nonorth2q.algebra.term.terms import DIRECT, LOWDIN, RECIPROCAL
 from nonorth2q.errors import InputError
 
 _FRAMES = {

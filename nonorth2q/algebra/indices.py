@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from enum import Enum
 from typing import TypeAlias
 
-from nonorth2q.algebra import labels
+from nonorth2q.algebra.term import labels
 from nonorth2q.errors import InputError
 
 

@@ -9,12 +9,12 @@ Without a spin, an orbital is a spin orbital; with one it is a spatial orbital.
 
 from collections.abc import Sequence
 
-from nonorth2q.algebra.collector import collect
 from nonorth2q.algebra.expression import Expression
 from nonorth2q.algebra.indices import Index, Orbital, orbital_label, spin_label
-from nonorth2q.algebra.labels import NO_SPIN, SPIN
-from nonorth2q.algebra.style import BIORTHOGONAL, Style
-from nonorth2q.algebra.terms import DIRECT, LOWDIN, RECIPROCAL
+from nonorth2q.algebra.term.collector import collect
+from nonorth2q.algebra.term.labels import NO_SPIN, SPIN
+from nonorth2q.algebra.term.style import BIORTHOGONAL, Style
+from nonorth2q.algebra.term.terms import DIRECT, LOWDIN, RECIPROCAL
 from nonorth2q.errors import InputError
 
 

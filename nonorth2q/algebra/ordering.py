@@ -3,12 +3,12 @@
 from concurrent.futures import Executor
 from functools import reduce
 
-from nonorth2q.algebra.collector import MAX_TERMS, Collector, Work, collect
 from nonorth2q.algebra.expression import Expression, Operand, Product, as_expression
-from nonorth2q.algebra.scalars import simplified
-from nonorth2q.algebra.terms import Terms, conjugate_factors, permutation_sign
-from nonorth2q.algebra.vacuum import Vacuum, split_by_occupation
-from nonorth2q.algebra.wick import normal_ordered, product
+from nonorth2q.algebra.term.collector import MAX_TERMS, Collector, Work, collect
+from nonorth2q.algebra.term.scalars import simplified
+from nonorth2q.algebra.term.terms import Terms, conjugate_factors, permutation_sign
+from nonorth2q.algebra.wick.products import normal_ordered, product
+from nonorth2q.algebra.wick.vacuum import Vacuum, split_by_occupation
 
 
 def simplify(x: Operand) -> Expression:

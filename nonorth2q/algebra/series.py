@@ -3,14 +3,14 @@
 from collections.abc import Iterator
 from fractions import Fraction
 
-from nonorth2q.algebra.collector import collect
 from nonorth2q.algebra.expression import Expression, Operand, as_expression
-from nonorth2q.algebra.scalars import Scalar
-from nonorth2q.algebra.style import spell_in_frame
-from nonorth2q.algebra.substitution import expand_definitions
-from nonorth2q.algebra.symbols import DELTA
 from nonorth2q.algebra.tensors import Tensor, builtin_tensor, delta, overlap
-from nonorth2q.algebra.terms import Factors, Term, first_unused
+from nonorth2q.algebra.term.collector import collect
+from nonorth2q.algebra.term.definitions import expand_definitions
+from nonorth2q.algebra.term.scalars import Scalar
+from nonorth2q.algebra.term.style import spell_in_frame
+from nonorth2q.algebra.term.symbols import DELTA
+from nonorth2q.algebra.term.terms import Factors, Term, first_unused
 from nonorth2q.counts import as_count
 
 OFF_DIAGONAL = builtin_tensor(

@@ -4,15 +4,15 @@ from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
 from typing import Any
 
-from nonorth2q.algebra.collector import collect
 from nonorth2q.algebra.expression import Expression
 from nonorth2q.algebra.indices import Index, Orbital, label_of, orbital_label
-from nonorth2q.algebra.labels import SPIN
-from nonorth2q.algebra.scalars import as_scalar, is_scalar
-from nonorth2q.algebra.style import PLAIN, Style
-from nonorth2q.algebra.substitution import slot_labels
-from nonorth2q.algebra.symbols import DELTA, Builtin, Symbol, overlap_symbol
-from nonorth2q.algebra.symmetry import Generator, Permutation, arrange, generate
+from nonorth2q.algebra.term.collector import collect
+from nonorth2q.algebra.term.definitions import slot_labels
+from nonorth2q.algebra.term.labels import SPIN
+from nonorth2q.algebra.term.scalars import as_scalar, is_scalar
+from nonorth2q.algebra.term.style import PLAIN, Style
+from nonorth2q.algebra.term.symbols import DELTA, Builtin, Symbol, overlap_symbol
+from nonorth2q.algebra.term.symmetry import Generator, Permutation, arrange, generate
 from nonorth2q.counts import as_count
 from nonorth2q.errors import InputError
 

@@ -10,8 +10,8 @@ from nonorth2q.algebra.expression import Expression
 from nonorth2q.checks.formulas import Formulas
 from nonorth2q.checks.rows import Check, compare, matched_spectra
 from nonorth2q.checks.samples import random_unitary
-from nonorth2q.numeric.evaluation import evaluate
-from nonorth2q.numeric.srh import reduced_hamiltonian, spin_space
+from nonorth2q.numeric.averages.srh import reduced_hamiltonian, spin_space
+from nonorth2q.numeric.formulas.evaluation import evaluate
 from nonorth2q.orbitals.arrays import Array, adjoint
 from nonorth2q.orbitals.integrals import Integrals
 from nonorth2q.orbitals.orthogonalization import orthogonalize

@@ -10,14 +10,14 @@ import sympy
 
 from nonorth2q.algebra.expression import Expression
 from nonorth2q.algebra.indices import DOWN, UP, Index, Orbital, Space
-from nonorth2q.algebra.labels import OCCUPIED, SPIN, VIRTUAL, is_value, value_of
-from nonorth2q.algebra.scalars import OCCUPIED_COUNT, K, N
-from nonorth2q.algebra.terms import labels_of
+from nonorth2q.algebra.term.labels import OCCUPIED, SPIN, VIRTUAL, is_value, value_of
+from nonorth2q.algebra.term.scalars import OCCUPIED_COUNT, K, N
+from nonorth2q.algebra.term.terms import labels_of
 from nonorth2q.checks.samples import random_integrals, random_overlap, random_tensor
 from nonorth2q.errors import InputError
-from nonorth2q.numeric.bindings import space_patterns
-from nonorth2q.numeric.fock import FockAction
-from nonorth2q.numeric.strings import addresses, occupations
+from nonorth2q.numeric.determinants.fock import FockAction
+from nonorth2q.numeric.determinants.strings import addresses, occupations
+from nonorth2q.numeric.formulas.bindings import space_patterns
 from nonorth2q.orbitals.integrals import Integrals
 
 _MOST_ENTRIES = 4_000_000

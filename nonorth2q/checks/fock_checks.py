@@ -13,10 +13,10 @@ from nonorth2q.algebra.ladders import a, a_dag, b, b_dag
 from nonorth2q.algebra.ordering import anticommutator
 from nonorth2q.checks.formulas import Formulas
 from nonorth2q.checks.rows import Check, compare, matched_spectra
-from nonorth2q.numeric.evaluation import evaluate
-from nonorth2q.numeric.fock import fock_matrix
-from nonorth2q.numeric.modes import Strings, ladder_strings
-from nonorth2q.numeric.pauli import PauliSum, jordan_wigner
+from nonorth2q.numeric.determinants.fock import fock_matrix
+from nonorth2q.numeric.formulas.evaluation import evaluate
+from nonorth2q.numeric.qubits.modes import Strings, ladder_strings
+from nonorth2q.numeric.qubits.pauli import PauliSum, jordan_wigner
 from nonorth2q.orbitals.arrays import Array
 from nonorth2q.orbitals.integrals import Integrals
 from nonorth2q.orbitals.orthogonalization import orthogonalize

@@ -12,7 +12,7 @@ from typing import TypeVar
 import sympy
 
 from nonorth2q.algebra.expression import Expression
-from nonorth2q.algebra.scalars import Scalar, tidy
+from nonorth2q.algebra.term.scalars import Scalar, tidy
 
 Key = TypeVar("Key")
 

@@ -4,7 +4,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from nonorth2q.algebra.symbols import Symbol
+from nonorth2q.algebra.term.symbols import Symbol
 from nonorth2q.orbitals.arrays import Array, adjoint, magnitude
 from nonorth2q.orbitals.integrals import Integrals
 

@@ -9,26 +9,26 @@ from typing import Any
 
 import sympy
 
-from nonorth2q.algebra.collector import MAX_TERMS, collect
 from nonorth2q.algebra.expression import Expression, Operand, as_expression
 from nonorth2q.algebra.indices import DOWN, UP, Space
-from nonorth2q.algebra.labels import GENERAL, OCCUPIED, VIRTUAL
 from nonorth2q.algebra.ordering import normal_order, simplify
-from nonorth2q.algebra.scalars import N, Scalar
-from nonorth2q.algebra.substitution import (
+from nonorth2q.algebra.term.collector import MAX_TERMS, collect
+from nonorth2q.algebra.term.definitions import (
     Formula,
     expand_definitions,
     expand_spin_sums,
     replace_factors,
     slot_labels,
 )
-from nonorth2q.algebra.terms import Factor, Term, Terms, dummies_of, relabel
+from nonorth2q.algebra.term.labels import GENERAL, OCCUPIED, VIRTUAL
+from nonorth2q.algebra.term.scalars import N, Scalar
+from nonorth2q.algebra.term.terms import Factor, Term, Terms, dummies_of, relabel
 from nonorth2q.checks.counterexamples import Counterexample, find_counterexample
 from nonorth2q.checks.rounding import beyond_rounding, float_sizes
 from nonorth2q.counts import as_count
 from nonorth2q.errors import InputError
-from nonorth2q.numeric.bindings import space_patterns
-from nonorth2q.theory.integrals import CORE, ERI
+from nonorth2q.numeric.formulas.bindings import space_patterns
+from nonorth2q.theory.integral_tensors import CORE, ERI
 from nonorth2q.theory.operators import lift
 
 

@@ -90,8 +90,8 @@ def _frame(frame: str | None) -> Any:
     """A name as it is, and for a file the matrix in it."""
     if frame is None or Path(frame).suffix.lower() not in (".npy", ".npz"):
         return frame
-    from nonorth2q.interop.archives import read_archive, read_npy
     from nonorth2q.interop.files import reading
+    from nonorth2q.interop.formats.archives import read_archive, read_npy
 
     path = Path(frame)
     with reading(path):

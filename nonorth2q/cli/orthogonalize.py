@@ -49,8 +49,8 @@ def orthogonalize(
     json: options.Json = False,
 ) -> None:
     """Compare the orthogonalization schemes on one basis, and save one of them."""
+    from nonorth2q.checks.comparison import compare_schemes
     from nonorth2q.interop.loading import load_as_stored
-    from nonorth2q.numeric.comparison import compare_schemes
     from nonorth2q.orbitals.integrals import Integrals
 
     require_writable(out, (".npz", ".npy", ".txt", ".csv"))
@@ -95,7 +95,7 @@ def _schemes(
 ) -> tuple[dict[str, Any], Any]:
     """C of the chosen scheme and of each other one that applies; and the weights in use."""
     from nonorth2q.errors import LinearDependenceError
-    from nonorth2q.orbitals.frames import binding_weights
+    from nonorth2q.orbitals.named_bases import binding_weights
     from nonorth2q.orbitals.orthogonalization import SCHEMES, orthogonalize
 
     weights = given.get("weights")

@@ -92,8 +92,8 @@ def save_results(
         return
     import numpy as np
 
-    from nonorth2q.interop.archives import write_archive
     from nonorth2q.interop.files import replacing
+    from nonorth2q.interop.formats.archives import write_archive
 
     suffix, first = path.suffix.lower(), next(iter(results.values()))
     if suffix == ".npz":

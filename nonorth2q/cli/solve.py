@@ -52,7 +52,7 @@ def solve(
     json: options.Json = False,
 ) -> None:
     """Find the lowest states, by full CI or valence bond, and the weights of their structures."""
-    from nonorth2q.numeric import solver
+    from nonorth2q.numeric.ci import solver
 
     require_writable(out, (".npz",))
     figure = new_figure(plot, (6.4, 4.0 * min(max(roots, 1), 6)))

@@ -29,8 +29,8 @@ def srh(
     json: options.Json = False,
 ) -> None:
     """Build the spin-adapted reduced Hamiltonian, and print its lowest eigenvalues."""
-    from nonorth2q.numeric.moments import spectral_moments
-    from nonorth2q.numeric.srh import reduced_hamiltonian
+    from nonorth2q.numeric.averages.moments import spectral_moments
+    from nonorth2q.numeric.averages.srh import reduced_hamiltonian
 
     require_writable(out, (".npz", ".npy"))
     integrals = options.read_input(source, basis, charge, electrons, spin, overlap, unit)

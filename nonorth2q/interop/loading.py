@@ -8,15 +8,15 @@ from pathlib import Path
 from typing import Any
 
 from nonorth2q.errors import InputError
-from nonorth2q.interop import fcidump_header
-from nonorth2q.interop.archives import archived_integrals, read_archive, read_npy
-from nonorth2q.interop.crawford import read_crawford
-from nonorth2q.interop.fcidump import read_fcidump
 from nonorth2q.interop.files import PathLike, read_text, reading
+from nonorth2q.interop.formats import fcidump_header
+from nonorth2q.interop.formats.archives import archived_integrals, read_archive, read_npy
+from nonorth2q.interop.formats.crawford import read_crawford
+from nonorth2q.interop.formats.fcidump import read_fcidump
+from nonorth2q.interop.formats.tables import complete_triangle, from_packed, parse_matrix
+from nonorth2q.interop.formats.trexio_files import read_trexio
+from nonorth2q.interop.formats.xyz import looks_like_xyz, parse_xyz
 from nonorth2q.interop.pyscf_molecules import from_checkpoint, from_geometry, from_pyscf
-from nonorth2q.interop.tables import complete_triangle, from_packed, parse_matrix
-from nonorth2q.interop.trexio_files import read_trexio
-from nonorth2q.interop.xyz import looks_like_xyz, parse_xyz
 from nonorth2q.orbitals.arrays import Array, as_array
 from nonorth2q.orbitals.integrals import Integrals
 from nonorth2q.orbitals.overlap import as_overlap
@@ -112,7 +112,7 @@ def _from_object(source: Any) -> Integrals:
     if isinstance(source, Integrals):
         return source
     if hasattr(source, "one_body_integrals"):
-        from nonorth2q.interop.hdf5 import from_molecular_data, molecular_fields
+        from nonorth2q.interop.formats.hdf5 import from_molecular_data, molecular_fields
 
         return from_molecular_data(molecular_fields(source))
     if hasattr(source, "intor"):
@@ -164,7 +164,7 @@ def _read(path: Path, options: _Options) -> Integrals | Array:
 
 
 def _read_hdf5(path: Path, options: _Options) -> Integrals:
-    from nonorth2q.interop import hdf5
+    from nonorth2q.interop.formats import hdf5
 
     kind, content = hdf5.read_hdf5(path)
     if kind == hdf5.CHECKPOINT:

@@ -10,22 +10,22 @@ from typing import Any
 import numpy as np
 import openfermion
 
-from nonorth2q.algebra.collector import MAX_TERMS, collect
 from nonorth2q.algebra.expression import Expression, Operand, as_expression
-from nonorth2q.algebra.labels import NO_SPIN, value_label
-from nonorth2q.algebra.scalars import as_scalar
-from nonorth2q.algebra.style import Style
-from nonorth2q.algebra.terms import LOWDIN
+from nonorth2q.algebra.term.collector import MAX_TERMS, collect
+from nonorth2q.algebra.term.labels import NO_SPIN, value_label
+from nonorth2q.algebra.term.scalars import as_scalar
+from nonorth2q.algebra.term.style import Style
+from nonorth2q.algebra.term.terms import LOWDIN
 from nonorth2q.counts import as_count
 from nonorth2q.errors import InputError, LimitError
 from nonorth2q.interop.files import replacing
-from nonorth2q.numeric.bindings import Occupied, Tensors
-from nonorth2q.numeric.modes import Strings, above, ladder_strings
-from nonorth2q.numeric.pauli import jordan_wigner
-from nonorth2q.numeric.strings import occupations
+from nonorth2q.numeric.determinants.strings import occupations
+from nonorth2q.numeric.formulas.bindings import Occupied, Tensors
+from nonorth2q.numeric.qubits.modes import Strings, above, ladder_strings
+from nonorth2q.numeric.qubits.pauli import jordan_wigner
 from nonorth2q.orbitals.arrays import adjoint
-from nonorth2q.orbitals.frames import orthonormal_basis
 from nonorth2q.orbitals.integrals import Integrals, overlap_of_modes, require_integrals
+from nonorth2q.orbitals.named_bases import orthonormal_basis
 
 
 def to_openfermion(

@@ -16,7 +16,7 @@ import numpy as np
 from nonorth2q.counts import split_electrons
 from nonorth2q.errors import InputError
 from nonorth2q.interop.files import needs_extra
-from nonorth2q.interop.xyz import ELEMENTS, SAME_PLACE, Atom
+from nonorth2q.interop.formats.xyz import ELEMENTS, SAME_PLACE, Atom
 from nonorth2q.limits import require_memory
 from nonorth2q.orbitals.arrays import freeze
 from nonorth2q.orbitals.integrals import Integrals

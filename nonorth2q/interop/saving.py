@@ -5,11 +5,11 @@ from pathlib import Path
 from typing import Any
 
 from nonorth2q.errors import InputError
-from nonorth2q.interop.archives import write_archive
-from nonorth2q.interop.fcidump_writer import fcidump_lines
 from nonorth2q.interop.files import PathLike, replacing
-from nonorth2q.orbitals.frames import orthonormal_basis
+from nonorth2q.interop.formats.archives import write_archive
+from nonorth2q.interop.formats.fcidump_writer import fcidump_lines
 from nonorth2q.orbitals.integrals import Integrals, require_integrals
+from nonorth2q.orbitals.named_bases import orthonormal_basis
 
 
 def format_of(path: PathLike) -> str | None:

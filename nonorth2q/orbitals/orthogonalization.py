@@ -10,7 +10,7 @@ import scipy.linalg
 import sympy
 
 from nonorth2q.errors import ConditioningWarning, InputError, LinearDependenceError
-from nonorth2q.orbitals import exact, exact_schemes
+from nonorth2q.orbitals import symbolic_matrices, symbolic_schemes
 from nonorth2q.orbitals.arrays import Array, adjoint, agree, as_array, as_numbers, is_exact
 from nonorth2q.orbitals.overlap import EPSILON, as_overlap, is_singular
 
@@ -61,7 +61,7 @@ def orthogonalize(
     size = len(overlap)
     if method == "canonical":
         if is_exact(overlap):
-            return exact_schemes.canonical(overlap, threshold)
+            return symbolic_schemes.canonical(overlap, threshold)
         return _canonical(overlap, threshold or 0.0)
 
     if method == "weighted" and weights is None:
@@ -70,7 +70,7 @@ def orthogonalize(
     stages = _stages(method, size, order, core)
     rotation = None if unitary is None else _unitary(unitary, size)
     if is_exact(overlap):
-        return exact_schemes.in_stages(overlap, stages, matrix, rotation)
+        return symbolic_schemes.in_stages(overlap, stages, matrix, rotation)
     result = _in_stages(overlap, stages, as_numbers(matrix, "weights"))
     return result if rotation is None else result @ as_numbers(rotation, "unitary")
 
@@ -177,7 +177,9 @@ def weight_matrix(weights: Any, size: int) -> Array:
             "give way to all others, use a tiny weight or put it last in the Schmidt scheme"
         )
     if is_exact(matrix):
-        is_hermitian = exact.with_real_symbols(exact.is_hermitian, sympy.Matrix(matrix))
+        is_hermitian = symbolic_matrices.with_real_symbols(
+            symbolic_matrices.is_hermitian, sympy.Matrix(matrix)
+        )
         is_invertible = sympy.Matrix(matrix).det().simplify() != 0
     else:
         scales = np.sqrt(np.abs(matrix).max(axis=1))

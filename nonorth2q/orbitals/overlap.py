@@ -9,7 +9,7 @@ import scipy.linalg
 import sympy
 
 from nonorth2q.errors import ConditioningWarning, InputError, LinearDependenceError
-from nonorth2q.orbitals import exact
+from nonorth2q.orbitals import symbolic_matrices
 from nonorth2q.orbitals.arrays import (
     Array,
     adjoint,
@@ -48,7 +48,9 @@ def as_overlap(value: Any, *, allow_singular: bool = False) -> Array:
 def overlap_power(overlap: Array, power: Fraction | float) -> Array:
     """S^power, on the positive definite branch."""
     if is_exact(overlap):
-        return np.array(exact.matrix_power(sympy.Matrix(overlap), sympy.Rational(power)))
+        return np.array(
+            symbolic_matrices.matrix_power(sympy.Matrix(overlap), sympy.Rational(power))
+        )
     if power == int(power):
         if power < 0:
             frame = canonical_frame(overlap)
@@ -122,7 +124,7 @@ def _check_definite(overlap: Array, allow_singular: bool) -> None:
 
 def _check_exact(overlap: Array, allow_singular: bool) -> None:
     matrix = sympy.Matrix(overlap)
-    if not exact.with_real_symbols(exact.is_hermitian, matrix):
+    if not symbolic_matrices.with_real_symbols(symbolic_matrices.is_hermitian, matrix):
         raise InputError("overlap is not Hermitian: it differs from its conjugate transpose")
     if not matrix.free_symbols:
         _check_definite(np.array(matrix.evalf().tolist(), dtype=complex), allow_singular=True)

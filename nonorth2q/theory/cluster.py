@@ -5,18 +5,18 @@ from concurrent.futures import Executor
 from fractions import Fraction
 from math import factorial, prod
 
-from nonorth2q.algebra.collector import MAX_TERMS, Work, collect
-from nonorth2q.algebra.connected import transformed
 from nonorth2q.algebra.expression import Expression, Operand, as_expression
 from nonorth2q.algebra.indices import DOWN, UP, Orbital
-from nonorth2q.algebra.labels import NO_SPIN, OCCUPIED, SPIN, VIRTUAL
 from nonorth2q.algebra.ladders import b_dag, b_tilde
 from nonorth2q.algebra.ordering import ordered_terms
-from nonorth2q.algebra.style import BIORTHOGONAL
-from nonorth2q.algebra.symmetry import Generator, antisymmetric
 from nonorth2q.algebra.tensors import Tensor
-from nonorth2q.algebra.terms import DIRECT, RECIPROCAL, Term
-from nonorth2q.algebra.vacuum import Vacuum
+from nonorth2q.algebra.term.collector import MAX_TERMS, Work, collect
+from nonorth2q.algebra.term.labels import NO_SPIN, OCCUPIED, SPIN, VIRTUAL
+from nonorth2q.algebra.term.style import BIORTHOGONAL
+from nonorth2q.algebra.term.symmetry import Generator, antisymmetric
+from nonorth2q.algebra.term.terms import DIRECT, RECIPROCAL, Term
+from nonorth2q.algebra.wick.connected import transformed
+from nonorth2q.algebra.wick.vacuum import Vacuum
 from nonorth2q.counts import as_count
 from nonorth2q.errors import InputError
 from nonorth2q.theory.references import expectation

@@ -10,11 +10,11 @@ from nonorth2q.algebra.expression import Expression, Sum
 from nonorth2q.algebra.frames import rewrite
 from nonorth2q.algebra.indices import Index, indices, spins
 from nonorth2q.algebra.ladders import a, a_dag
-from nonorth2q.algebra.scalars import N
-from nonorth2q.algebra.style import Style
 from nonorth2q.algebra.tensors import Tensor, overlap, tensor_of
+from nonorth2q.algebra.term.scalars import N
+from nonorth2q.algebra.term.style import Style
 from nonorth2q.errors import InputError
-from nonorth2q.theory.integrals import (
+from nonorth2q.theory.integral_tensors import (
     ANTISYMMETRIZED,
     CORE,
     ERI,

@@ -1,13 +1,13 @@
 """The number and spin operators, and the lifting of an operator to a higher rank."""
 
-from nonorth2q.algebra.collector import collect
 from nonorth2q.algebra.expression import Expression, Sum
 from nonorth2q.algebra.indices import indices, spins
-from nonorth2q.algebra.labels import NO_SPIN, SPIN
 from nonorth2q.algebra.ladders import E, b_dag, b_tilde
 from nonorth2q.algebra.ordering import normal_order
-from nonorth2q.algebra.scalars import Scalar, reciprocal
-from nonorth2q.algebra.terms import DIRECT, RECIPROCAL, Term, first_unused
+from nonorth2q.algebra.term.collector import collect
+from nonorth2q.algebra.term.labels import NO_SPIN, SPIN
+from nonorth2q.algebra.term.scalars import Scalar, reciprocal
+from nonorth2q.algebra.term.terms import DIRECT, RECIPROCAL, Term, first_unused
 
 
 def number_operator(spin_orbitals: bool = False) -> Expression:

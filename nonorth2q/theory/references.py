@@ -4,16 +4,16 @@ from collections.abc import Iterator
 from concurrent.futures import Executor
 from itertools import permutations
 
-from nonorth2q.algebra.collector import MAX_TERMS, Collector, Work
 from nonorth2q.algebra.expression import Expression, Operand, as_expression
-from nonorth2q.algebra.labels import NO_SPIN
 from nonorth2q.algebra.ordering import ordered_terms
-from nonorth2q.algebra.scalars import Scalar
-from nonorth2q.algebra.style import BIORTHOGONAL, spell_in_frame
 from nonorth2q.algebra.tensors import Tensor
-from nonorth2q.algebra.terms import Ladder, Ladders, Term, permutation_sign
-from nonorth2q.algebra.vacuum import Vacuum
-from nonorth2q.algebra.wick import normal_ordered
+from nonorth2q.algebra.term.collector import MAX_TERMS, Collector, Work
+from nonorth2q.algebra.term.labels import NO_SPIN
+from nonorth2q.algebra.term.scalars import Scalar
+from nonorth2q.algebra.term.style import BIORTHOGONAL, spell_in_frame
+from nonorth2q.algebra.term.terms import Ladder, Ladders, Term, permutation_sign
+from nonorth2q.algebra.wick.products import normal_ordered
+from nonorth2q.algebra.wick.vacuum import Vacuum
 from nonorth2q.errors import InputError
 
 _DENSITY, _SPIN_DENSITY = Tensor("rho", 2)._symbol, Tensor("rho", 3)._symbol

@@ -14,10 +14,14 @@ from typing import Any, NamedTuple
 
 import sympy
 
-from nonorth2q.algebra.collector import MAX_TERMS, Collector, Work
 from nonorth2q.algebra.expression import Expression, Operand, Sum, as_expression
 from nonorth2q.algebra.indices import DOWN, UP, Space, indices
-from nonorth2q.algebra.labels import (
+from nonorth2q.algebra.ladders import b_dag, b_tilde
+from nonorth2q.algebra.ordering import commutator, ordered_terms
+from nonorth2q.algebra.tensors import Tensor, builtin_tensor
+from nonorth2q.algebra.term.collector import MAX_TERMS, Collector, Work
+from nonorth2q.algebra.term.definitions import expand_spin_sums
+from nonorth2q.algebra.term.labels import (
     FIXED,
     LARGEST_VALUE,
     SPIN_VALUES,
@@ -25,15 +29,11 @@ from nonorth2q.algebra.labels import (
     value_label,
     value_of,
 )
-from nonorth2q.algebra.labels import SPIN as SPIN_SPACE
-from nonorth2q.algebra.ladders import b_dag, b_tilde
-from nonorth2q.algebra.ordering import commutator, ordered_terms
-from nonorth2q.algebra.scalars import SPIN, K, N, Scalar, as_scalar, tidy
-from nonorth2q.algebra.substitution import expand_spin_sums
-from nonorth2q.algebra.symbols import overlap_symbol
-from nonorth2q.algebra.tensors import Tensor, builtin_tensor
-from nonorth2q.algebra.terms import Ladder, Term, Terms, labels_of
-from nonorth2q.algebra.vacuum import Vacuum
+from nonorth2q.algebra.term.labels import SPIN as SPIN_SPACE
+from nonorth2q.algebra.term.scalars import SPIN, K, N, Scalar, as_scalar, tidy
+from nonorth2q.algebra.term.symbols import overlap_symbol
+from nonorth2q.algebra.term.terms import Ladder, Term, Terms, labels_of
+from nonorth2q.algebra.wick.vacuum import Vacuum
 from nonorth2q.counts import as_count, as_spin, resolve_spin
 from nonorth2q.errors import InputError
 from nonorth2q.theory.references import pairings

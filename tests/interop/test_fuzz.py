@@ -5,7 +5,7 @@ import random
 import pytest
 
 import nonorth2q as nq
-from tests.interop.test_fcidump import CLEAN
+from tests.interop.formats.test_fcidump import CLEAN
 
 PIECES = [
     *"0123459 -+.,;=/&()\n\t\0*#!'\"eEdDj|",

@@ -2,8 +2,8 @@
 
 from nonorth2q.algebra.printing.latex import LatexNotation
 from nonorth2q.algebra.printing.text import TextNotation
-from nonorth2q.algebra.style import Style
-from nonorth2q.algebra.terms import Terms
+from nonorth2q.algebra.term.style import Style
+from nonorth2q.algebra.term.terms import Terms
 
 
 def to_text(terms: Terms, style: Style) -> str:

@@ -5,12 +5,12 @@ from collections import Counter
 from itertools import groupby
 from typing import NamedTuple
 
-from nonorth2q.algebra.labels import FIXED, GENERAL, NO_SPIN
 from nonorth2q.algebra.printing.naming import Namer
-from nonorth2q.algebra.scalars import Scalar
-from nonorth2q.algebra.style import Style, spell_in_frame
-from nonorth2q.algebra.symmetry import arrange
-from nonorth2q.algebra.terms import (
+from nonorth2q.algebra.term.labels import FIXED, GENERAL, NO_SPIN
+from nonorth2q.algebra.term.scalars import Scalar
+from nonorth2q.algebra.term.style import Style, spell_in_frame
+from nonorth2q.algebra.term.symmetry import arrange
+from nonorth2q.algebra.term.terms import (
     DIRECT,
     RECIPROCAL,
     Factor,
@@ -21,7 +21,7 @@ from nonorth2q.algebra.terms import (
     permutation_sign,
     relabel,
 )
-from nonorth2q.algebra.vacuum import Vacuum
+from nonorth2q.algebra.wick.vacuum import Vacuum
 
 AMPLITUDE = re.compile(r"t[0-9]+")
 

@@ -3,8 +3,16 @@
 from collections.abc import Iterable, Iterator
 from itertools import chain, count
 
-from nonorth2q.algebra.labels import GENERAL, NAMED, OCCUPIED, SPIN, VIRTUAL, name_label, name_of
-from nonorth2q.algebra.terms import Term, labels_of
+from nonorth2q.algebra.term.labels import (
+    GENERAL,
+    NAMED,
+    OCCUPIED,
+    SPIN,
+    VIRTUAL,
+    name_label,
+    name_of,
+)
+from nonorth2q.algebra.term.terms import Term, labels_of
 
 _LETTERS = {GENERAL: "pqrstuvwxyz", OCCUPIED: "ijklmno", VIRTUAL: "abcdefgh", SPIN: "στυφχω"}
 

@@ -7,14 +7,14 @@ from typing import Any
 
 import sympy
 
-from nonorth2q.algebra.antisymmetry import Orbit, group_into_orbits
-from nonorth2q.algebra.labels import NO_SPIN, name_of
 from nonorth2q.algebra.printing.layout import Group, write
 from nonorth2q.algebra.printing.naming import Namer
-from nonorth2q.algebra.scalars import Scalar
-from nonorth2q.algebra.style import Style
-from nonorth2q.algebra.symbols import Symbol
-from nonorth2q.algebra.terms import Terms
+from nonorth2q.algebra.term.antisymmetry import Orbit, group_into_orbits
+from nonorth2q.algebra.term.labels import NO_SPIN, name_of
+from nonorth2q.algebra.term.scalars import Scalar
+from nonorth2q.algebra.term.style import Style
+from nonorth2q.algebra.term.symbols import Symbol
+from nonorth2q.algebra.term.terms import Terms
 
 
 class Notation(ABC):

@@ -4,11 +4,11 @@ import unicodedata
 from collections.abc import Sequence
 from fractions import Fraction
 
-from nonorth2q.algebra.labels import name_of
 from nonorth2q.algebra.printing.notation import Notation
-from nonorth2q.algebra.scalars import Scalar
-from nonorth2q.algebra.symbols import Symbol
-from nonorth2q.algebra.terms import DIRECT, LOWDIN, RECIPROCAL
+from nonorth2q.algebra.term.labels import name_of
+from nonorth2q.algebra.term.scalars import Scalar
+from nonorth2q.algebra.term.symbols import Symbol
+from nonorth2q.algebra.term.terms import DIRECT, LOWDIN, RECIPROCAL
 
 _TILDE = "\N{COMBINING TILDE}"
 _LADDERS = {DIRECT: "b", LOWDIN: "a", RECIPROCAL: "b" + _TILDE}

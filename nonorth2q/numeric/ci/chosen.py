@@ -12,9 +12,9 @@ from nonorth2q.numeric.ci.channels import Channels
 from nonorth2q.numeric.ci.solution import Solution, fix_phase
 from nonorth2q.numeric.ci.space import ChosenSpace
 from nonorth2q.numeric.ci.string_pairs import same_spin_density, string_pairs
+from nonorth2q.numeric.determinants.sector import require_vectors
+from nonorth2q.numeric.determinants.strings import occupations
 from nonorth2q.numeric.eigenpairs import eigenpairs
-from nonorth2q.numeric.sector import require_vectors
-from nonorth2q.numeric.strings import occupations
 from nonorth2q.orbitals.arrays import Array, adjoint, freeze
 from nonorth2q.orbitals.integrals import Integrals, overlap_of_each_spin
 from nonorth2q.orbitals.overlap import warn_if_ill_conditioned

@@ -7,16 +7,16 @@ import numpy as np
 import scipy.linalg
 
 from nonorth2q.errors import ConvergenceError, InputError
-from nonorth2q.numeric.blocks import SPIN_UP, Block
 from nonorth2q.numeric.ci.channels import DOWN_MODES, UP_MODES, Channels, conserves_each_spin
 from nonorth2q.numeric.ci.davidson import Roots, davidson, subspace_size
 from nonorth2q.numeric.ci.full_states import FullSolution
 from nonorth2q.numeric.ci.spin import SpinRaiser
+from nonorth2q.numeric.determinants.sector import SectorOperator, require_vectors
+from nonorth2q.numeric.determinants.spin_parts import split_by_spin
+from nonorth2q.numeric.determinants.strings import count_strings
 from nonorth2q.numeric.eigenpairs import eigenpairs
-from nonorth2q.numeric.lowering import RECIPROCAL_FRAME, to_blocks
-from nonorth2q.numeric.sector import SectorOperator, require_vectors
-from nonorth2q.numeric.spin_parts import split_by_spin
-from nonorth2q.numeric.strings import count_strings
+from nonorth2q.numeric.formulas.blocks import SPIN_UP, Block
+from nonorth2q.numeric.formulas.lowering import RECIPROCAL_FRAME, to_blocks
 from nonorth2q.orbitals.arrays import Array, adjoint
 from nonorth2q.orbitals.integrals import Integrals
 from nonorth2q.orbitals.mean_field import mean_field_orbitals

@@ -5,12 +5,12 @@ from itertools import combinations_with_replacement, permutations, product
 
 import numpy as np
 
-from nonorth2q.algebra.terms import permutation_sign
+from nonorth2q.algebra.term.terms import permutation_sign
 from nonorth2q.numeric.ci.davidson import Roots
 from nonorth2q.numeric.ci.solution import Solution, determinant_label, fix_phase
 from nonorth2q.numeric.ci.spin import SpinRaiser
-from nonorth2q.numeric.spin_parts import remove_electrons
-from nonorth2q.numeric.strings import count_strings, occupations, transform_strings
+from nonorth2q.numeric.determinants.spin_parts import remove_electrons
+from nonorth2q.numeric.determinants.strings import count_strings, occupations, transform_strings
 from nonorth2q.orbitals.arrays import Array, adjoint, freeze
 from nonorth2q.orbitals.integrals import Integrals
 from nonorth2q.orbitals.overlap import overlap_power

@@ -13,7 +13,7 @@ from nonorth2q.errors import InputError
 from nonorth2q.limits import require_memory
 from nonorth2q.numeric.ci.solution import determinant_label
 from nonorth2q.numeric.ci.structures import Structure
-from nonorth2q.numeric.matrix_elements import orbital_matrices
+from nonorth2q.numeric.determinants.matrix_elements import orbital_matrices
 from nonorth2q.orbitals.arrays import Array
 
 Occupation = tuple[tuple[int, ...], tuple[int, ...]]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nonorth2q.numeric.strings import count_strings, creations
+from nonorth2q.numeric.determinants.strings import count_strings, creations
 from nonorth2q.orbitals.arrays import Array
 
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from nonorth2q.limits import require_memory
-from nonorth2q.numeric.pairing import Paired, pair_orbitals
-from nonorth2q.numeric.strings import occupations
+from nonorth2q.numeric.determinants.pairing import Paired, pair_orbitals
+from nonorth2q.numeric.determinants.strings import occupations
 from nonorth2q.orbitals.arrays import Array
 from nonorth2q.progress import progress
 

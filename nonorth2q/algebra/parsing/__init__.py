@@ -1,0 +1,1 @@
+"""Expressions read back from other forms."""

@@ -1,0 +1,1 @@
+"""One term: labels, scalars, symmetry, contraction, the canonical form and collecting."""

@@ -1,0 +1,116 @@
+"""The merging of like terms, under a limit on their number, on one process or many."""
+
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import partial
+from typing import TypeVar
+
+from nonorth2q.algebra.term.canonical import canonical
+from nonorth2q.algebra.term.contraction import contract
+from nonorth2q.algebra.term.scalars import Scalar, tidy
+from nonorth2q.algebra.term.terms import Term, Terms
+from nonorth2q.errors import InputError, LimitError
+from nonorth2q.progress import progress
+
+MAX_TERMS = 1_000_000
+_BATCHES = 32
+
+Job = TypeVar("Job")
+
+
+class Collector:
+    """A sum of terms under construction."""
+
+    def __init__(self, max_terms: int = MAX_TERMS) -> None:
+        self.terms: Terms = {}
+        self.max_terms = max_terms
+
+    def add(
+        self, term: Term, coefficient: Scalar, equal: Sequence[tuple[int, ...]] = (), times: int = 1
+    ) -> None:
+        """Add any spelling of a term `times` over, with a δ for each pair of labels in `equal`."""
+        term, scale = contract(term, equal)
+        if scale:
+            term, sign = canonical(term)
+            if sign:
+                scale *= sign * times
+                self.add_canonical(term, coefficient if scale == 1 else coefficient * scale)
+
+    def add_canonical(self, term: Term, coefficient: Scalar) -> None:
+        """Add a term that is in canonical form."""
+        terms, count = self.terms, len(self.terms)
+        earlier = terms.setdefault(term, coefficient)
+        if len(terms) == count:
+            terms[term] = earlier + coefficient
+        elif count >= self.max_terms:
+            raise too_many_terms(self.max_terms)
+
+    def result(self) -> Terms:
+        """The terms whose coefficients are not zero."""
+        return {term: c for term, value in self.terms.items() if (c := tidy(value)) != 0}
+
+
+def collect(terms: Iterable[tuple[Term, Scalar]], max_terms: int = MAX_TERMS) -> Terms:
+    """The canonical sum of terms in any spelling."""
+    total = Collector(max_terms)
+    for term, coefficient in terms:
+        total.add(term, coefficient)
+    return total.result()
+
+
+def too_many_terms(max_terms: int) -> LimitError:
+    """The error for a derivation that passes its limit."""
+    return LimitError(
+        f"the derivation would pass the limit of {max_terms:,} terms; raise it with max_terms= "
+        "(for a product, x.multiply(y, max_terms=...))"
+    )
+
+
+@dataclass(frozen=True)
+class Work:
+    """Where a derivation runs, and how large it may grow."""
+
+    executor: Executor | None = None
+    max_terms: int = MAX_TERMS
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.max_terms, int | float) or not self.max_terms >= 1:
+            raise InputError(f"max_terms must be a positive number, not {self.max_terms!r}")
+
+    def gather(
+        self, expand: Callable[[Job, Collector], None], jobs: Sequence[Job], description: str
+    ) -> Terms:
+        """The sum of all the terms that `expand` adds for each job."""
+        total = Collector(self.max_terms)
+        if self.executor is None:
+            with progress(description, len(jobs)) as advance:
+                for job in jobs:
+                    expand(job, total)
+                    advance()
+            return total.result()
+
+        # A partial is opaque, so a scheduler such as Dask's does not take its tuples for tasks.
+        futures = [
+            self.executor.submit(partial(_run_batch, expand, jobs[n::_BATCHES], self.max_terms))
+            for n in range(min(_BATCHES, len(jobs)))
+        ]
+        try:
+            with progress(description, len(futures)) as advance:
+                for future in futures:
+                    for term, coefficient in future.result().terms.items():
+                        total.add_canonical(term, coefficient)
+                    advance()
+        finally:
+            for future in futures:
+                future.cancel()
+        return total.result()
+
+
+def _run_batch(
+    expand: Callable[[Job, Collector], None], jobs: Sequence[Job], max_terms: int
+) -> Collector:
+    total = Collector(max_terms)
+    for job in jobs:
+        expand(job, total)
+    return total

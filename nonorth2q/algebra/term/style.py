@@ -1,0 +1,78 @@
+"""How an expression was written: what printing restores, and equality ignores."""
+
+from typing import NamedTuple
+
+from nonorth2q.algebra.term.labels import FIXED, GENERAL
+from nonorth2q.algebra.term.symbols import Power, overlap_symbol
+from nonorth2q.algebra.term.terms import DIRECT, RECIPROCAL, Term, first_unused, labels_of
+from nonorth2q.errors import InputError
+
+
+class Style(NamedTuple):
+    """The user's choices of notation.
+
+    Attributes:
+        names: the labels of the indices that were summed over.
+        creators: the powers of the kinds of creator in use.
+        annihilators: the same for annihilators.
+        spin_orbitals: whether orbitals come without a spin; None until a ladder decides it.
+    """
+
+    names: tuple[int, ...] = ()
+    creators: frozenset[Power] = frozenset()
+    annihilators: frozenset[Power] = frozenset()
+    spin_orbitals: bool | None = None
+
+    def merge(self, other: "Style") -> "Style":
+        """The style of a sum or a product."""
+        if self == other or other is PLAIN:
+            return self
+        if {self.spin_orbitals, other.spin_orbitals} == {True, False}:
+            raise InputError(
+                "spin orbitals (ladders without a spin) and spatial orbitals (ladders with one, "
+                "and E operators) cannot be mixed in one expression"
+            )
+        return Style(
+            self.names + tuple(name for name in other.names if name not in self.names),
+            self.creators | other.creators,
+            self.annihilators | other.annihilators,
+            other.spin_orbitals if self.spin_orbitals is None else self.spin_orbitals,
+        )
+
+    def in_frame(self, creator: Power, annihilator: Power) -> "Style":
+        """This style with one kind of creator and one of annihilator."""
+        return self._replace(creators=frozenset([creator]), annihilators=frozenset([annihilator]))
+
+
+PLAIN = Style()
+BIORTHOGONAL = PLAIN.in_frame(DIRECT, RECIPROCAL)
+
+
+def spell_in_frame(term: Term, style: Style) -> Term:
+    """The same operator with only the style's kinds of ladder, and explicit powers of S."""
+    kinds = (style.annihilators or {RECIPROCAL}, style.creators or {DIRECT})
+    if all(power in kinds[dagger] for dagger, power, _, _ in term[1]):
+        return term
+    factors, ladders = list(term[0]), list(term[1])
+
+    labels = list(labels_of(term))
+    creators = {ladder[2]: n for n, ladder in enumerate(ladders) if ladder[0]}
+    for n, (dagger, power, orbital, spin) in enumerate(ladders):
+        is_link = orbital < FIXED and orbital & 3 == GENERAL and labels.count(orbital) == 2
+        if not dagger and is_link and orbital in creators:
+            # A creator and an annihilator that share a sum can trade powers of S.
+            partner = ladders[creators[orbital]]
+            total = power + partner[1]
+            share = max(kinds[True], key=lambda x: (total - x in kinds[False], x))
+            ladders[creators[orbital]] = (True, share, *partner[2:])
+            ladders[n] = (False, total - share, orbital, spin)
+
+    fresh = first_unused(term)
+    for n, (dagger, power, orbital, spin) in enumerate(ladders):
+        if power not in kinds[dagger]:
+            kind = min(kinds[dagger], key=lambda x: (abs(x - power), x))
+            ends = (fresh, orbital) if dagger else (orbital, fresh)
+            factors.append((overlap_symbol(power - kind), ends))
+            ladders[n] = (dagger, kind, fresh, spin)
+            fresh += 4
+    return tuple(factors), tuple(ladders)

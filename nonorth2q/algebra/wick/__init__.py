@@ -1,0 +1,1 @@
+"""Wick's theorem: vacua, lines, products, connected diagrams and definite modes."""

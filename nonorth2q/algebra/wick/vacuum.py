@@ -1,0 +1,71 @@
+"""The two vacua, and what counts as a creator over each.
+
+The Fermi vacuum is the ket Π b†_i|0⟩ of the occupied orbitals with its dual bra ⟨0|Π b̃_i. Its
+creators are b†_a and b̃_i, and its annihilators b†_i and b̃_a.
+"""
+
+from collections.abc import Iterator
+from enum import Enum
+from itertools import product
+
+from nonorth2q.algebra.term.labels import FIXED, GENERAL, OCCUPIED, VIRTUAL
+from nonorth2q.algebra.term.style import BIORTHOGONAL, Style, spell_in_frame
+from nonorth2q.algebra.term.symbols import DELTA
+from nonorth2q.algebra.term.terms import DIRECT, RECIPROCAL, Ladders, Term, first_unused, relabel
+from nonorth2q.errors import InputError
+
+
+class Vacuum(Enum):
+    """The state against which operators are ordered."""
+
+    BARE = "bare"
+    FERMI = "fermi"
+
+    @classmethod
+    def named(cls, name: str) -> "Vacuum":
+        """The vacuum that a user asks for."""
+        try:
+            return cls(name)
+        except ValueError:
+            raise InputError(f'vacuum must be "bare" or "fermi", not {name!r}') from None
+
+    def creating(self, ladders: Ladders) -> list[bool]:
+        """For each ladder, whether it is a creator over this vacuum."""
+        if self is Vacuum.BARE:
+            return [ladder[0] for ladder in ladders]
+        return [dagger == (orbital & 3 == VIRTUAL) for dagger, _, orbital, _ in ladders]
+
+    def style(self, style: Style) -> Style:
+        """The style of a result: only b† and b̃ have an order over the Fermi vacuum."""
+        return style if self is Vacuum.BARE else style.in_frame(DIRECT, RECIPROCAL)
+
+    def standard_order(self, ladders: Ladders) -> tuple[Ladders, int]:
+        """Put b† before b̃ in each stretch of creators or of annihilators; also give the sign."""
+        if self is Vacuum.BARE:
+            return ladders, 1
+        ordered = list(ladders)
+        sign, passed, last = 1, 0, None
+        for position, creates in enumerate(self.creating(ladders)):
+            if creates is not last:
+                passed, last = 0, creates
+            if not ladders[position][0]:
+                passed += 1
+            elif passed:
+                ordered.insert(position - passed, ordered.pop(position))
+                sign *= -1 if passed & 1 else 1
+        return tuple(ordered), sign
+
+
+def split_by_occupation(term: Term) -> Iterator[Term]:
+    """Terms that add up to `term`, in which every ladder is b† or b̃, occupied or virtual."""
+    term = spell_in_frame(term, BIORTHOGONAL)
+    general = list({orbital: None for _, _, orbital, _ in term[1] if orbital & 3 == GENERAL})
+    fresh = first_unused(term)
+    for spaces in product((OCCUPIED, VIRTUAL), repeat=len(general)):
+        new = {
+            label: fresh + 4 * n + space
+            for n, (label, space) in enumerate(zip(general, spaces, strict=True))
+        }
+        factors, ladders = relabel(term, new)
+        # A free orbital p becomes Σ_i δ[p,i] or Σ_a δ[p,a].
+        yield factors + tuple((DELTA, pair) for pair in new.items() if pair[0] >= FIXED), ladders

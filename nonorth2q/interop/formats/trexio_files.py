@@ -1,0 +1,100 @@
+"""TREXIO files and folders."""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from nonorth2q.errors import InputError
+from nonorth2q.interop.files import LineError, needs_extra
+from nonorth2q.interop.formats.listings import Listing, eri_images
+from nonorth2q.limits import require_memory
+from nonorth2q.orbitals.arrays import Array
+from nonorth2q.orbitals.integrals import Integrals
+
+
+def read_trexio(path: Path) -> Integrals:
+    """The atomic-orbital integrals, or else the molecular-orbital ones."""
+    try:
+        import trexio
+    except ImportError:
+        raise needs_extra("trexio", "a TREXIO file") from None
+    back_end = trexio.TREXIO_TEXT if path.is_dir() else trexio.TREXIO_HDF5
+    try:
+        with trexio.File(str(path), "r", back_end) as file:
+            return _Reader(trexio, file).integrals()
+    except trexio.Error as error:
+        raise InputError(f"TREXIO cannot read it: {error}") from None
+
+
+class _Reader:
+    def __init__(self, library: Any, file: Any) -> None:
+        self._library, self._file = library, file
+
+    def has(self, name: str) -> bool:
+        return bool(getattr(self._library, f"has_{name}")(self._file))
+
+    def read(self, name: str, *arguments: int) -> Any:
+        if not self.has(name.removesuffix("_size")):
+            return None
+        return getattr(self._library, f"read_{name}")(self._file, *arguments)
+
+    def matrix(self, name: str) -> Any:
+        """TREXIO orders the axes as Fortran does, so NumPy sees the transpose."""
+        real, imaginary = self.read(name), self.read(f"{name}_im")
+        return real if imaginary is None or real is None else (real + 1j * imaginary).T
+
+    def integrals(self) -> Integrals:
+        lacking = {basis: self.lacking(basis) for basis in ("ao", "mo")}
+        basis = next((basis for basis, names in lacking.items() if not names), None)
+        if basis is None:
+            raise InputError(
+                "this TREXIO file has no integrals to build a Hamiltonian from: it lacks "
+                + ", or else ".join(" and ".join(names) for names in lacking.values())
+            )
+        size = self.read(f"{basis}_num")
+        require_memory(16 * size**4, f"the integrals of {size} orbitals")
+        if basis == "mo" and self.has("mo_spin") and np.any(self.read("mo_spin")):
+            raise InputError("unrestricted molecular orbitals are not read from TREXIO")
+        overlap = self.matrix(f"{basis}_1e_int_overlap")
+        if not self.has("nucleus_repulsion"):
+            warnings.warn(
+                "the TREXIO file has no nuclear repulsion, so it is taken as 0", stacklevel=5
+            )
+        up, down = self.read("electron_up_num"), self.read("electron_dn_num")
+        return Integrals(
+            np.eye(size) if overlap is None else overlap,
+            sum(map(self.matrix, self.core_parts(basis))),
+            self.eri(basis, size),
+            self.read("nucleus_repulsion") or 0.0,
+            self.read("electron_num") if up is None or down is None else (up, down),
+            spin_orbitals=False,
+            eri_order="chemists",
+        )
+
+    def core_parts(self, basis: str) -> list[str]:
+        names = ["core_hamiltonian"]
+        if not self.has(f"{basis}_1e_int_core_hamiltonian") and self.has(f"{basis}_1e_int_kinetic"):
+            has_ecp = self.has("ecp_num") or self.has(f"{basis}_1e_int_ecp")
+            names = ["kinetic", "potential_n_e", *["ecp"] * has_ecp]
+        return [f"{basis}_1e_int_{name}" for name in names]
+
+    def lacking(self, basis: str) -> list[str]:
+        needed = ["ao_1e_int_overlap"] * (basis == "ao")
+        needed += [*self.core_parts(basis), f"{basis}_2e_int_eri"]
+        return [name for name in needed if not self.has(name)]
+
+    def eri(self, basis: str, size: int) -> Array:
+        count = self.read(f"{basis}_2e_int_eri_size")
+        require_memory(200 * count, f"its {count:,} two-electron integrals")
+        indices, values, *_ = self.read(f"{basis}_2e_int_eri", 0, count)
+        chemists = np.asarray(indices, dtype=np.intp).reshape(-1, 4)[:, [0, 2, 1, 3]]
+        listing = Listing(np.asarray(values), chemists + 1, np.arange(count), int)
+        try:
+            listing.require(
+                ((chemists >= 0) & (chemists < size)).all(axis=1), "an index is out of range"
+            )
+            return listing.fill(size, eri_images(hermitian=True, real=True))
+        except LineError as error:
+            raise InputError(str(error).replace("line", "eri entry")) from None

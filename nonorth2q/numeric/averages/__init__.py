@@ -1,0 +1,1 @@
+"""Averages over a spin space: the reduced Hamiltonian and the moments."""

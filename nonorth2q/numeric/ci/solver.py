@@ -1,0 +1,84 @@
+"""`solve`: the lowest states of a molecule, over non-orthogonal determinants."""
+
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from itertools import product
+from typing import Any
+
+from nonorth2q.counts import as_count
+from nonorth2q.errors import InputError
+from nonorth2q.numeric.ci.channels import conserves_each_spin
+from nonorth2q.numeric.ci.chosen import ChosenSolution
+from nonorth2q.numeric.ci.closed_form import ExactSolution, require_small
+from nonorth2q.numeric.ci.full import solve_full
+from nonorth2q.numeric.ci.solution import Solution
+from nonorth2q.numeric.ci.space import ChosenSpace
+from nonorth2q.numeric.determinants.strings import count_strings, occupations
+from nonorth2q.orbitals.integrals import Integrals, require_integrals
+from nonorth2q.threads import own_threads
+
+
+def solve(
+    integrals: Integrals,
+    electrons: int | tuple[int, int] | None = None,
+    spin: float | None = None,
+    roots: int = 1,
+    space: Sequence[Any] | None = None,
+    *,
+    executor: Executor | None = None,
+    tolerance: float | None = None,
+    max_iterations: int | None = None,
+) -> Solution:
+    """The lowest eigenstates of Ĥ: full CI, or variationally within `space`.
+
+    Args:
+        electrons: their number, or (up, down); left out, that of the integrals.
+        spin: the total spin S, with M = S. Left out, states of any S have the M of the integrals
+            or the lowest. Where the spins have different orbitals, it chooses M alone.
+        roots: how many states.
+        space: determinants (up orbitals, down orbitals), `Structure` objects, or determinants
+            (C_up, C_down) of any orbitals. Linear dependencies are removed, with a warning.
+        executor: spreads the pairs of determinants of a `space`.
+        tolerance: of the residual's norm in full CI: 1e-6, or 1e-10 if Ĥ is not Hermitian.
+            It is tightened where levels lie close.
+        max_iterations: left out, 400; and a small space is diagonalised if they do not suffice.
+
+    Raises:
+        LimitError: at once, if the space cannot fit in memory.
+        ConvergenceError: after `max_iterations`; its `result` is the best solution so far.
+    """
+    require_integrals(integrals)
+    roots = as_count(roots, "roots", 1)
+    if tolerance is not None and not tolerance > 0:
+        raise InputError(f"tolerance must be positive, not {tolerance!r}")
+    integrals.hamiltonian_arrays()
+    orbitals, is_exact = integrals.spatial_orbitals, integrals.dtype == object
+    if space is None and not is_exact:
+        iterations = max_iterations and as_count(max_iterations, "max_iterations")
+        with own_threads():
+            return solve_full(integrals, electrons, spin, roots, tolerance, iterations)
+
+    if not conserves_each_spin(integrals):
+        raise InputError("these integrals mix the two spins, which only numerical full CI takes")
+    if space is None:
+        counts = integrals.spin_counts(electrons, spin)
+        require_small(count_strings(orbitals, counts[0]) * count_strings(orbitals, counts[1]))
+        space = list(product(*(map(tuple, occupations(orbitals, n).tolist()) for n in counts)))
+    chosen = ChosenSpace(space, orbitals)
+    _require_matching_electrons(
+        chosen.electrons, integrals.electrons if electrons is None else electrons
+    )
+    if spin is not None:
+        chosen.spin_square_to_select(spin)
+    if is_exact:
+        return ExactSolution(integrals, chosen, spin, roots)
+    return ChosenSolution(integrals, chosen, spin, roots, executor)
+
+
+def _require_matching_electrons(counts: tuple[int, int], expected: Any) -> None:
+    is_pair = isinstance(expected, tuple | list)
+    if expected is not None and (counts != tuple(expected) if is_pair else sum(counts) != expected):
+        raise InputError(
+            f"the members of the space have {counts[0]} up and {counts[1]} down electrons, but "
+            f"{expected} are expected; add the closed shells, or give electrons={sum(counts)}"
+        )

@@ -1,0 +1,1 @@
+"""Strings, kernels, linear operators, matrix elements and Fock-space matrices."""

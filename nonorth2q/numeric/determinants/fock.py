@@ -1,0 +1,107 @@
+"""Explicit Fock-space matrices: the slow and obvious twin of the algebra.
+
+Ladders are multiplied as matrices in the order in which they are written, so nothing here relies
+on Wick's theorem. The states are the determinants of the Löwdin modes, which are orthonormal.
+"""
+
+from collections.abc import Sequence
+from fractions import Fraction
+from math import comb
+
+import numpy as np
+
+from nonorth2q.algebra.expression import Expression, Operand, as_expression
+from nonorth2q.algebra.term.labels import NO_SPIN, is_value
+from nonorth2q.algebra.term.style import spell_in_frame
+from nonorth2q.algebra.term.terms import Ladder
+from nonorth2q.limits import require_memory
+from nonorth2q.numeric.determinants.strings import annihilation_matrix, count_strings, occupations
+from nonorth2q.numeric.formulas.bindings import Bindings, Occupied, Tensors, matching_integrals
+from nonorth2q.numeric.formulas.evaluation import Network, contract_network
+from nonorth2q.numeric.formulas.lowering import require_no_free_index
+from nonorth2q.orbitals.arrays import Array
+from nonorth2q.orbitals.integrals import Integrals
+from nonorth2q.orbitals.overlap import overlap_power
+
+
+def annihilators(modes: int, electrons: int) -> Array:
+    """⟨N−1 electrons| a_p |N electrons⟩ as the dense array [p, bra, ket]."""
+    shape = (modes, count_strings(modes, electrons - 1), count_strings(modes, electrons))
+    require_memory(48 * shape[0] * shape[1] * shape[2], f"the ladder matrices of {modes} modes")
+    result: Array = annihilation_matrix(modes, electrons, 1).toarray().reshape(shape)
+    return result
+
+
+class FockAction:
+    """The action of an expression on states with a definite number of electrons."""
+
+    def __init__(
+        self,
+        x: Expression,
+        integrals: Integrals,
+        tensors: Tensors = None,
+        occupied: Occupied = None,
+    ) -> None:
+        integrals = matching_integrals(x, integrals)
+        self._terms = [(spell_in_frame(term, x._style), c) for term, c in x._terms.items()]
+        self._bindings = Bindings((term for term, _ in self._terms), integrals, tensors, occupied)
+        self._spins = 1 if x._style.spin_orbitals or integrals.spin_orbitals else 2
+        self.modes = self._spins * integrals.orbitals
+
+    def apply(self, electrons: int, kets: Array, axes: Sequence[int] = ()) -> dict[int, Array]:
+        """For each number of electrons reached, the array [*axes, bra, column of `kets`]."""
+        results: dict[int, Array] = {}
+        for (factors, ladders), coefficient in self._terms:
+            network: Network = [self._bindings.operand(factor) for factor in factors]
+            network.append((kets, [("state", 0), "ket"]))
+            count = electrons
+            for step, ladder in enumerate(reversed(ladders)):
+                after = count + (1 if ladder[0] else -1)
+                if not 0 <= after <= self.modes:
+                    break
+                array, labels = self._ladder(ladder, max(count, after))
+                network.append((array, [*labels, ("state", step + 1), ("state", step)]))
+                count = after
+            else:
+                value = contract_network(network, [*axes, ("state", len(ladders)), "ket"])
+                shape = (*map(self._bindings.size, axes), *value.shape[-2:])
+                value = np.broadcast_to(value * self._bindings.scalar(coefficient), shape)
+                results[count] = results.get(count, 0) + value
+        return results
+
+    def _ladder(self, ladder: Ladder, electrons: int) -> tuple[Array, list[int]]:
+        dagger, power, orbital, spin = ladder
+        overlap = self._bindings.integrals.overlap
+        lowdin = annihilators(self.modes, electrons)
+        by_orbital = lowdin.reshape(len(overlap), self._spins, *lowdin.shape[1:])
+        array = np.tensordot(overlap_power(overlap, Fraction(power, 2)), by_orbital, 1)
+        if dagger:
+            array = array.conj().swapaxes(-1, -2)
+        if spin == NO_SPIN or is_value(spin):
+            array = array[:, 0 if spin == NO_SPIN else self._bindings.value(spin)]
+        if is_value(orbital):
+            array = array[self._bindings.value(orbital)]
+        else:
+            array = array[self._bindings.orbitals_in(orbital & 3)]
+        return array, [n for n in (orbital, spin) if n != NO_SPIN and not is_value(n)]
+
+
+def fock_matrix(
+    x: Operand, integrals: Integrals, tensors: Tensors = None, occupied: Occupied = None
+) -> Array:
+    """The matrix of x over the whole Fock space, from products of explicit ladder matrices.
+
+    Bit p of a state's number says whether Löwdin mode p is filled, and a state is the product of
+    its creators in rising order. With spins, mode 2i is orbital i up and 2i+1 is orbital i down.
+    """
+    x = as_expression(x)
+    require_no_free_index(x, "a matrix")
+    action = FockAction(x, integrals, tensors, occupied)
+    modes = action.modes
+    require_memory(32 * 4**modes, f"a matrix over the Fock space of {modes} modes")
+    states = [(1 << occupations(modes, count)).sum(axis=1) for count in range(modes + 1)]
+    matrix = np.zeros((2**modes, 2**modes), dtype=complex)
+    for count, kets in enumerate(states):
+        for reached, block in action.apply(count, np.eye(comb(modes, count))).items():
+            matrix[np.ix_(states[reached], kets)] = block
+    return matrix

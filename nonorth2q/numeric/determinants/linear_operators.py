@@ -1,0 +1,55 @@
+"""Operators as SciPy `LinearOperator` objects over determinants."""
+
+from functools import cache
+
+from scipy.sparse.linalg import LinearOperator
+
+from nonorth2q.algebra.expression import Operand, as_expression
+from nonorth2q.counts import as_count
+from nonorth2q.errors import InputError
+from nonorth2q.numeric.determinants.sector import SectorOperator, require_vectors
+from nonorth2q.numeric.determinants.spin_parts import split_by_spin
+from nonorth2q.numeric.formulas.bindings import Occupied, Tensors, integrals_with_spin
+from nonorth2q.numeric.formulas.lowering import BIORTHOGONAL_FRAME, require_no_free_index, to_blocks
+from nonorth2q.orbitals.integrals import Integrals
+from nonorth2q.orbitals.overlap import warn_if_ill_conditioned
+
+
+def linear_operator(
+    x: Operand,
+    integrals: Integrals,
+    electrons: tuple[int, int],
+    *,
+    tensors: Tensors = None,
+    occupied: Occupied = None,
+) -> LinearOperator:
+    """⟨dual determinant|x|determinant⟩, for an x that conserves the count of each spin.
+
+    The matrix is not symmetric but has the true spectrum. `electrons` is (up, down); a vector is
+    the flattened array [up string, down string], with the strings in PySCF's order. The symbol
+    N is the number of these electrons.
+    """
+    x = as_expression(x)
+    require_no_free_index(x, "a linear operator")
+    integrals = integrals_with_spin(x, integrals)
+    integrals.require_numbers("a linear operator")
+    orbitals = integrals.spatial_orbitals
+    if not isinstance(electrons, tuple | list) or len(electrons) != 2:
+        raise InputError(f"electrons must be the pair (up, down), not {electrons!r}")
+    counts = (as_count(electrons[0], "electrons"), as_count(electrons[1], "electrons"))
+    if max(counts) > orbitals:
+        raise InputError(f"{max(counts)} electrons of one spin do not fit in {orbitals} orbitals")
+    require_vectors(3, orbitals, counts, integrals.dtype.itemsize)
+    warn_if_ill_conditioned(integrals.overlap, "the matrix between determinants and their duals")
+
+    values = {"N": sum(counts), **(tensors or {})}
+    blocks = to_blocks(x, integrals, BIORTHOGONAL_FRAME, values, occupied)
+    operator = SectorOperator(split_by_spin(blocks), orbitals, counts)
+    adjoint = cache(operator.adjoint)
+    size = operator.shape[0] * operator.shape[1]
+    return LinearOperator(
+        (size, size),
+        matvec=operator.apply,
+        rmatvec=lambda vector: adjoint().apply(vector),
+        dtype=operator.dtype,
+    )

@@ -1,0 +1,164 @@
+"""Strings: the sets of occupied orbitals of one spin, in PySCF's order.
+
+A string stands for the product of its creators in rising order. Strings are sorted by the binary
+number that they spell, with orbital 0 as the lowest bit.
+"""
+
+from collections.abc import Sequence
+from functools import lru_cache, reduce
+from itertools import combinations, permutations
+from math import comb
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse
+
+from nonorth2q.algebra.term.terms import permutation_sign
+from nonorth2q.limits import require_memory
+from nonorth2q.orbitals.arrays import Array, freeze
+
+
+def count_strings(orbitals: int, electrons: int) -> int:
+    """How many there are; none for a negative number of electrons."""
+    return comb(orbitals, electrons) if electrons >= 0 else 0
+
+
+def occupations(orbitals: int, electrons: int) -> Array:
+    """The occupied orbitals of each string, one row a string."""
+    count = count_strings(orbitals, electrons)
+    require_memory(count * (64 + 16 * electrons), f"a list of {count:,} strings")
+    falling = list(combinations(reversed(range(orbitals)), electrons))
+    return np.array(falling, dtype=np.intp).reshape(count, electrons)[::-1, ::-1].copy()
+
+
+def addresses(occupied: Array) -> Array:
+    """The position of each string, whose orbitals rise along the last axis."""
+    electrons, orbitals = occupied.shape[-1], int(occupied.max(initial=0)) + 1
+    # Entries that no string reaches may overflow, so they are capped.
+    table = [[min(comb(p, n + 1), 2**62) for n in range(electrons)] for p in range(orbitals)]
+    result: Array = np.array(table, dtype=np.intp)[occupied, np.arange(electrons)].sum(axis=-1)
+    return result
+
+
+class Creations(NamedTuple):
+    """b†_{p₁} … b†_{pₘ} |short string⟩ = sign |target⟩, for p₁ < … < pₘ.
+
+    Each array has a row for each short string and a column for each set of its empty orbitals.
+    """
+
+    subset: Array  # the position of (p₁ … pₘ) among the strings of m electrons
+    target: Array
+    sign: Array
+
+
+@lru_cache(maxsize=16)
+def creations(orbitals: int, electrons: int, rank: int) -> Creations:
+    """All the ways to reach the strings of `electrons` with `rank` creators."""
+    if not rank <= electrons <= orbitals:
+        nothing = np.zeros((0, 0), dtype=np.intp)
+        return Creations(nothing, nothing, nothing)
+    size = comb(orbitals, electrons) * comb(electrons, rank)
+    require_memory(8 * size * (3 * electrons + 4), f"a table of {size:,} excitations")
+    short = occupations(orbitals, electrons - rank)
+    is_empty = np.ones((len(short), orbitals), dtype=bool)
+    np.put_along_axis(is_empty, short, False, axis=1)
+    empty = np.nonzero(is_empty)[1].reshape(len(short), -1)
+    choices = occupations(empty.shape[1], rank)
+    added = empty[:, choices]
+    # The nth empty orbital p has p − n occupied ones below it.
+    sign = 1 - 2 * ((added - choices).sum(axis=-1) % 2)
+    kept = np.broadcast_to(short[:, None, :], (*added.shape[:2], electrons - rank))
+    target = addresses(np.sort(np.concatenate([kept, added], axis=-1), axis=-1))
+    return Creations(freeze(addresses(added)), freeze(target), freeze(sign))
+
+
+def annihilation_matrix(orbitals: int, electrons: int, rank: int) -> scipy.sparse.csr_array:
+    """⟨short| c_{pₘ} … c_{p₁} |string⟩, with a row for each (subset, short string)."""
+    subset, target, sign = creations(orbitals, electrons, rank)
+    shorter = count_strings(orbitals, electrons - rank)
+    rows = subset * shorter + np.arange(len(subset))[:, None]
+    shape = (comb(orbitals, rank) * shorter, count_strings(orbitals, electrons))
+    return scipy.sparse.csr_array(
+        (sign.ravel().astype(float), (rows.ravel(), target.ravel())), shape
+    )
+
+
+class Transitions(NamedTuple):
+    """The elements ⟨bra| C†_P C_Q |ket⟩ = sign that are not zero, one entry each.
+
+    P and Q are sets of m orbitals, C†_P is the product of their creators and C_Q its adjoint.
+    """
+
+    bra: Array
+    ket: Array
+    subsets: Array  # P · (the number of sets) + Q
+    sign: Array
+
+
+def transitions(
+    orbitals: int, electrons: int, rank: int, among: Array | None = None
+) -> Transitions:
+    """The transitions between all strings; or between those listed, numbered as in the list."""
+    table = creations(orbitals, electrons, rank)
+    target = table.target
+    if among is not None:
+        position = np.full(count_strings(orbitals, electrons), -1)
+        position[among] = np.arange(len(among))
+        target = position[target]
+    short, column = np.nonzero(target >= 0)
+    # Two entries make a transition when they grow from the same short string.
+    starts = np.searchsorted(short, short)
+    lengths = np.searchsorted(short, short, side="right") - starts
+    require_memory(80 * int(lengths.sum()), f"the excitations of {electrons} electrons")
+    left = np.repeat(np.arange(len(short)), lengths)
+    right = np.arange(len(left)) + (starts - (np.cumsum(lengths) - lengths))[left]
+    subset, target, sign = (array[short, column] for array in (table.subset, target, table.sign))
+    subsets = subset[left] * comb(orbitals, rank) + subset[right]
+    return Transitions(target[left], target[right], subsets, sign[left] * sign[right])
+
+
+def pack(array: Array, ranks: Sequence[int]) -> Array:
+    """Antisymmetrise each group of axes, and keep it as one axis over the rising tuples."""
+    for axis, rank in enumerate(ranks):
+        if rank == 0:
+            array = np.expand_dims(array, axis)
+        elif rank > 1:
+            tuples, before = occupations(array.shape[axis], rank).T, (slice(None),) * axis
+            array = reduce(
+                np.add,
+                (
+                    permutation_sign(order) * array[(*before, *tuples[list(order)])]
+                    for order in permutations(range(rank))
+                ),
+            )
+    return array
+
+
+def transform_strings(matrix: Array, electrons: int, vectors: Array) -> Array:
+    """Re-expand vectors (along axis 0) over strings of the orbitals χ·matrix in strings of χ.
+
+    The LU factors of the matrix change one orbital at a time, which is a one-body operation:
+    Malmqvist's sequential transformation. No determinant is computed.
+    """
+    orbitals = len(matrix)
+    if electrons == 0:
+        return vectors
+    rows, lower, upper = scipy.linalg.lu(matrix, p_indices=True)
+    result = np.array(vectors, dtype=np.result_type(vectors, matrix), order="C")
+    subset, target, sign = creations(orbitals, electrons, 1)
+    steps = [(k, upper[:, k]) for k in range(orbitals)]
+    for k, column in steps + [(k, lower[:, k]) for k in reversed(range(orbitals - 1))]:
+        short, slot = np.nonzero(subset == k)
+        change = column - (np.arange(orbitals) == k)
+        weights = change[subset[short]] * sign[short] * sign[short, slot][:, None]
+        where = (target[short].ravel(), np.repeat(target[short, slot], subset.shape[1]))
+        step = scipy.sparse.csr_array((weights.ravel(), where), (len(result),) * 2)
+        step.eliminate_zeros()
+        result += step @ result
+    moved = np.argsort(rows)[occupations(orbitals, electrons)]
+    inversions = np.triu(moved[:, :, None] > moved[:, None, :]).sum(axis=(1, 2))
+    result[inversions % 2 == 1] *= -1
+    permuted = np.empty_like(result)
+    permuted[addresses(np.sort(moved, axis=1))] = result
+    return permuted

@@ -1,0 +1,1 @@
+"""Where an expression meets its arrays: bindings, evaluation and blocks."""

@@ -1,0 +1,1 @@
+"""Ladder strings, their mappings to qubits, and Pauli sums."""

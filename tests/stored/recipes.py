@@ -1,0 +1,50 @@
+"""The objects in format1_results.pickle, which release b60fe21 wrote from this same recipe."""
+
+import numpy as np
+import sympy
+
+import nonorth2q as nq
+
+
+def algebra():
+    (p,), (i,), (a,) = nq.indices("p"), nq.indices("i", nq.OCCUPIED), nq.indices("a", nq.VIRTUAL)
+    return {
+        "spaces": [nq.GENERAL, nq.OCCUPIED, nq.VIRTUAL, nq.UP.space],
+        "indices": [p, i, a, *nq.spins("σ"), nq.UP, nq.DOWN],
+        "tensors": [
+            nq.Tensor("m", 2, hermitian=True),
+            *nq.hamiltonian_tensors(),
+            *nq.hamiltonian_tensors(spin_orbitals=True),
+        ],
+        "expressions": [
+            nq.hamiltonian(spin_orbitals=True),
+            nq.hamiltonian() * nq.E(a, i),
+            nq.residual(nq.commutator(nq.hamiltonian(), nq.E(a, i), vacuum="fermi")),
+            nq.expand_overlap(nq.rewrite(nq.b_tilde(p), "direct"), 2),
+            nq.trace(nq.hamiltonian()),
+        ],
+        "structures": list(nq.rumer_structures(4, ionic=True)),
+    }
+
+
+def results():
+    integrals = nq.testing.random_integrals(3, seed=1, electrons=2)
+    s, orbitals = sympy.Rational(1, 3), np.eye(3) + 0.25
+    exact = nq.Integrals(sympy.Matrix([[1, s], [s, 1]]), -sympy.ones(2), electrons=2)
+    determinants = [(orbitals[:, [m]], orbitals[:, [n]]) for m, n in ((0, 0), (1, 2), (2, 1))]
+    return {
+        "solutions": [
+            nq.solve(integrals, roots=2),
+            nq.solve(integrals.to_spin_orbitals()),
+            nq.solve(integrals, space=[nq.Structure([(0, 1)]), nq.Structure([], [2])]),
+            nq.solve(integrals, space=determinants),
+            nq.solve(exact, spin=0),
+        ],
+        "reduced": nq.reduced_hamiltonian(integrals),
+        "moments": nq.spectral_moments(integrals),
+        "schemes": nq.compare_schemes(integrals),
+        "plane": nq.plane_geometry(0.5),
+        "verdicts": [nq.verify(nq.b(0), nq.b(0)), nq.verify(nq.b(0), nq.b_tilde(0))],
+        "report": nq.run_checks(nq.Integrals(integrals.overlap[:2, :2])),
+        "sympy": nq.to_sympy(nq.hamiltonian(spin_orbitals=True)),
+    }
