@@ -67,7 +67,7 @@ def test_the_results_of_format_1(old):
     assert_close(old["reduced"].eig().values, new["reduced"].eig().values)
     assert_close(old["eigensystem"].values, new["reduced"].eig().values)
     assert_close(old["moments"].traces, new["moments"].traces)
-    assert_close(old["plane"], new["plane"])
+    assert_close(old["plane"].square_roots, new["plane"].square_roots)
     assert_close([s.distance for s in old["schemes"]], [s.distance for s in new["schemes"]])
     assert old["report"].passed
     assert nq.from_sympy(old["sympy"]) == nq.hamiltonian(spin_orbitals=True)
