@@ -1,50 +1,74 @@
 """Functions of small SymPy matrices."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import TypeVar
 
+import numpy as np
 import sympy
 
 from nonorth2q.errors import LimitError
+from nonorth2q.orbitals.arrays import exact_conjugate
+
+Result = TypeVar("Result", bool, sympy.Matrix)
 
 
-def with_real_symbols(function: Callable[[Any], Any], overlap: Any) -> Any:
-    """function(overlap), with plain symbols read as real where S is Hermitian only then.
-
-    A plain symbol is complex to SymPy, but whoever writes [[1, s], [s, 1]] means it real.
-    """
-    if is_hermitian(overlap):
+def with_real_symbols(function: Callable[[sympy.Matrix], Result], overlap: sympy.Matrix) -> Result:
+    """function(overlap), with SymPy told which symbols `exact_conjugate` reads as real."""
+    if is_hermitian(overlap):  # then the result holds whether the symbols are real or not
         return function(overlap)
-    real = {s: sympy.Dummy(s.name, real=True) for s in overlap.free_symbols if s.is_real is None}
+    plain = [symbol for symbol in overlap.free_symbols if symbol.is_real is None]
+    conjugates = exact_conjugate(np.array(plain, dtype=object), np.array(overlap))
+    real = {
+        symbol: sympy.Dummy(symbol.name, real=True)
+        for symbol, conjugate in zip(plain, conjugates, strict=True)
+        if conjugate == symbol
+    }
     result = function(overlap.xreplace(real))
     return result if isinstance(result, bool) else result.xreplace({v: k for k, v in real.items()})
 
 
-def is_hermitian(matrix: Any) -> bool:
+def is_hermitian(matrix: sympy.Matrix) -> bool:
     """Whether the matrix is sure to equal its adjoint."""
     return bool((matrix - matrix.H).applyfunc(sympy.simplify).is_zero_matrix)
 
 
-def eigenspaces(matrix: Any) -> list[tuple[Any, list[Any]]]:
+def polynomial_roots(
+    polynomial: sympy.Expr, unknown: sympy.Symbol, advice: str, *, implicit: bool = False
+) -> list[sympy.Expr]:
+    """The roots of a polynomial, each as often as it occurs, if square roots can express them.
+
+    Args:
+        polynomial: its coefficients may be fractions that hold other symbols.
+        unknown: the symbol to solve for.
+        advice: what the `LimitError` tells the user to do if there is no such form.
+        implicit: give a `CRootOf` for such a root, where its factor holds no other symbol.
+    """
+    roots = []
+    for factor, times in sympy.factor_list(sympy.numer(sympy.together(polynomial)), unknown)[1]:
+        found = sympy.roots(factor, unknown, multiple=True, cubics=False, quartics=False)
+        if len(found) < (degree := sympy.degree(factor, unknown)):
+            if not implicit or factor.free_symbols != {unknown}:
+                raise LimitError(
+                    f"the eigenvalues are roots of a polynomial of degree {degree}, with no short "
+                    f"closed form; {advice}"
+                )
+            found = sympy.Poly(factor, unknown).all_roots()
+        roots += [sympy.factor(root) if degree == 1 else root for root in found] * times
+    return roots
+
+
+def eigenspaces(matrix: sympy.Matrix) -> list[tuple[sympy.Expr, list[sympy.Matrix]]]:
     """Each eigenvalue with its eigenvectors, if square roots can express them."""
     polynomial = matrix.charpoly(sympy.Dummy())
-    factors = sympy.factor_list(sympy.numer(sympy.together(polynomial.as_expr())), polynomial.gen)
-    values = set()
-    for factor, _ in factors[1]:
-        found = sympy.roots(factor, polynomial.gen, multiple=True, cubics=False, quartics=False)
-        if len(found) < (degree := sympy.degree(factor, polynomial.gen)):
-            raise LimitError(
-                f"the eigenvalues are roots of a polynomial of degree {degree}, with no short "
-                "closed form; use floats, or the Schmidt scheme"
-            )
-        values.update(found)
+    advice = "use floats, or the Schmidt scheme"
+    values = set(polynomial_roots(polynomial.as_expr(), polynomial.gen, advice))
     return [
         (value, (matrix - value * sympy.eye(matrix.rows)).nullspace(simplify=True))
         for value in sorted(values, key=sympy.default_sort_key)
     ]
 
 
-def matrix_power(matrix: Any, exponent: Any) -> Any:
+def matrix_power(matrix: sympy.Matrix, exponent: sympy.Rational) -> sympy.Matrix:
     """A power of a positive definite matrix, as a sum over its eigenvalues."""
     if exponent.is_Integer:
         return (matrix**exponent).applyfunc(sympy.simplify)
