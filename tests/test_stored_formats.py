@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import nonorth2q as nq
+from nonorth2q.orbitals.integrals import FIELDS
 from tests.stored import recipes
 
 STORED = Path(__file__).parent / "stored"
@@ -38,7 +39,7 @@ def test_format_1():
     assert old_objects == objects
     assert nq.verify(old_objects[0], objects[0])
     for old in (pickled, nq.load(STORED / "format1.npz")):
-        for name in nq.Integrals.__annotations__:
+        for name in FIELDS:
             np.testing.assert_array_equal(getattr(old, name), getattr(integrals, name))
 
 

@@ -17,8 +17,7 @@ from nonorth2q.counts import split_electrons
 from nonorth2q.errors import InputError
 from nonorth2q.interop.files import needs_extra
 from nonorth2q.interop.formats.xyz import ELEMENTS, SAME_PLACE, Atom
-from nonorth2q.limits import require_memory
-from nonorth2q.orbitals.arrays import freeze
+from nonorth2q.orbitals.deferred import DeferredEri
 from nonorth2q.orbitals.integrals import Integrals
 
 _BASIS_NAME = re.compile(r"[\w+*(),@ -]{1,60}", re.ASCII)
@@ -33,7 +32,7 @@ def _gto(purpose: str) -> Any:
     return gto
 
 
-def from_pyscf(mol: Any) -> Integrals:
+def from_pyscf(mol: Any, *, threshold: float | None = None) -> Integrals:
     """The atomic-orbital integrals of a PySCF `Mole`: spherical or Cartesian, with any ECP."""
     gto = _gto("from_pyscf")
     from pyscf import ao2mo, scf
@@ -43,7 +42,7 @@ def from_pyscf(mol: Any) -> Integrals:
     if not mol.nbas:
         raise InputError("the molecule has no basis functions: call its build() first")
     size = int(mol.nao_nr())
-    require_memory(18 * size**4, f"the two-electron integrals of {size} orbitals")
+    mol = mol.copy()  # its owner may change it before the two-electron integrals are computed
     nuclei = np.flatnonzero(mol.atom_charges())
     gaps = gto.inter_distance(mol)[np.ix_(nuclei, nuclei)]
     if (same := np.argwhere(np.triu(gaps < SAME_PLACE, 1))).size:
@@ -53,7 +52,11 @@ def from_pyscf(mol: Any) -> Integrals:
     return Integrals(
         mol.intor_symmetric("int1e_ovlp"),
         scf.hf.get_hcore(mol),
-        freeze(ao2mo.restore(1, mol.intor("int2e", aosym="s8"), size)),
+        DeferredEri(
+            size,
+            lambda: ao2mo.restore(1, mol.intor("int2e", aosym="s8"), size),
+            lambda C: ao2mo.restore(1, ao2mo.full(mol, C), C.shape[1]),
+        ),
         mol.energy_nuc(),
         int(mol.nelectron),
         spin_projection=mol.spin / 2,
@@ -61,10 +64,11 @@ def from_pyscf(mol: Any) -> Integrals:
         eri_order="chemists",
         labels=[" ".join(label.split()) for label in mol.ao_labels()],
         atoms=[label[0] for label in mol.ao_labels(fmt=False)],
+        threshold=threshold,
     )
 
 
-def from_geometry(atoms: list[Atom], unit: str, basis: str, charge: int) -> Integrals:
+def from_geometry(atoms: list[Atom], unit: str, basis: str, charge: int) -> Any:
     """The integrals in a named basis, with the core potentials that belong to it."""
     gto = _gto("a Gaussian basis set")
     if not isinstance(basis, str) or not _BASIS_NAME.fullmatch(basis):
@@ -86,7 +90,7 @@ def from_geometry(atoms: list[Atom], unit: str, basis: str, charge: int) -> Inte
     return _build(gto, charge, None, atom=listed, unit=unit, basis=functions, ecp=potentials)
 
 
-def from_checkpoint(description: bytes, charge: int | None) -> Integrals:
+def from_checkpoint(description: bytes, charge: int | None) -> Any:
     """The integrals of the molecule that the `mol` entry of a checkpoint describes."""
     gto = _gto("a PySCF checkpoint")
     try:
@@ -114,7 +118,7 @@ def from_checkpoint(description: bytes, charge: int | None) -> Integrals:
     if fields.get("a") is not None or fields.get("nucmod"):
         raise InputError("periodic cells and finite nuclei are not read from a checkpoint")
     is_kept = charge in (None, stored_charge)
-    integrals = _build(
+    mol = _build(
         gto,
         stored_charge if charge is None else charge,
         spin if is_kept else None,
@@ -124,7 +128,9 @@ def from_checkpoint(description: bytes, charge: int | None) -> Integrals:
         **tables,
     )
     count = fields.get("_nelectron")
-    return integrals.replace(electrons=count) if is_kept and isinstance(count, int) else integrals
+    if is_kept and isinstance(count, int):
+        mol.nelectron = count
+    return mol
 
 
 def _label(text: Any) -> str:
@@ -142,7 +148,7 @@ def _numbers(value: Any) -> Any:
     return value
 
 
-def _build(gto: Any, charge: int, excess: int | None, **settings: Any) -> Integrals:
+def _build(gto: Any, charge: int, excess: int | None, **settings: Any) -> Any:
     mol = gto.Mole()
     mol.spin = None  # the lowest that fits; the charge and the spin are set afterwards
     try:
@@ -154,4 +160,4 @@ def _build(gto: Any, charge: int, excess: int | None, **settings: Any) -> Integr
         raise InputError(f"a charge of {charge} is more than the {mol.nelectron} electrons allow")
     up, down = split_electrons(electrons, None if excess is None else excess / 2, mol.nao_nr())
     mol.charge, mol.spin = charge, up - down
-    return from_pyscf(mol)
+    return mol

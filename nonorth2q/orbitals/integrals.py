@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import sympy
@@ -19,17 +19,25 @@ from nonorth2q.orbitals.arrays import (
     freeze,
     is_exact,
 )
+from nonorth2q.orbitals.deferred import DeferredEri
 from nonorth2q.orbitals.overlap import (
     as_overlap,
+    as_threshold,
     canonical_frame,
     overlap_power,
+    require_none_below,
     warn_if_ill_conditioned,
 )
-from nonorth2q.orbitals.transforms import half_transform, transform_axes
-from nonorth2q.orbitals.validation import checked_arrays, checked_electrons, has_symmetry
+from nonorth2q.orbitals.transforms import half_transform, spin_blocks, transform_axes
+from nonorth2q.orbitals.validation import EriOrder, checked_arrays, checked_electrons, has_symmetry
 from nonorth2q.threads import own_threads
 
-_PICKLE_VERSION = 1
+_PICKLE_VERSION = 2
+# The arguments of the constructor that are kept, each as an attribute of the same name.
+FIELDS = (
+    "overlap", "core", "eri", "constant", "electrons", "spin_projection", "spin_orbitals",
+    "labels", "atoms", "threshold",
+)  # fmt: skip
 
 
 class Integrals:
@@ -46,20 +54,22 @@ class Integrals:
         spin_projection: M, which solvers use when they are given no spin.
         spin_orbitals: True for modes that alternate up and down, False for spatial orbitals.
             Left out, an expression without spins takes each orbital as one mode.
-        eri_order: "chemists" or "physicists". `eri` is stored in chemists' order.
+        eri_order: "chemists", "physicists" or "openfermion". `eri` is stored in chemists' order.
         labels: a name for each orbital.
         atoms: for each orbital, the number of its atom, from 0.
+        threshold: lets S be singular, and tells `solve` to drop its directions below this.
     """
 
     overlap: Array
     core: Array | None
-    eri: Array | None
+    _eri: Array | DeferredEri | None
     constant: Any
     electrons: int | None
     spin_projection: float | None
     spin_orbitals: bool | None
     labels: tuple[str, ...] | None
     atoms: tuple[int, ...] | None
+    threshold: float | None
 
     def __init__(
         self,
@@ -71,11 +81,13 @@ class Integrals:
         *,
         spin_projection: float | None = None,
         spin_orbitals: bool | None = None,
-        eri_order: Literal["chemists", "physicists"] | None = None,
+        eri_order: EriOrder | None = None,
         labels: Sequence[str] | None = None,
         atoms: Sequence[int] | None = None,
+        threshold: float | None = None,
     ) -> None:
-        overlap = as_overlap(overlap)
+        threshold = as_threshold(threshold)
+        overlap = as_overlap(overlap, allow_singular=bool(threshold))
         size = len(overlap)
         if spin_orbitals and size % 2:
             raise InputError(f"spin orbitals come in up and down pairs, but there are {size}")
@@ -84,8 +96,11 @@ class Integrals:
                 raise InputError(f"{name} has {len(values)} entries for {size} orbitals")
         spatial = size // 2 if spin_orbitals else size
         count, projection = checked_electrons(electrons, spin_projection, spatial)
+        arrays = checked_arrays(overlap, core, eri, constant, eri_order)
+        arrays["_eri"] = arrays.pop("eri")
         self.__dict__.update(
-            checked_arrays(overlap, core, eri, constant, eri_order),
+            arrays,
+            threshold=threshold,
             electrons=count,
             spin_projection=projection,
             spin_orbitals=spin_orbitals,
@@ -97,13 +112,17 @@ class Integrals:
         raise AttributeError(f"Integrals are read-only: use .replace({name}=...)")
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"pickle_version": _PICKLE_VERSION, **self.__dict__}
+        state = {name: getattr(self, name) for name in FIELDS}
+        known = {"is_hermitian": True} if vars(self).get("is_hermitian") else {}
+        return {"pickle_version": _PICKLE_VERSION, **state, **known}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if (version := state.pop("pickle_version")) > _PICKLE_VERSION:
             raise InputError(
                 f"these integrals were pickled by a newer release, in format {version}"
             )
+        state = dict.fromkeys(FIELDS) | state
+        state["_eri"] = state.pop("eri")
         self.__dict__.update(
             {name: freeze(v) if isinstance(v, np.ndarray) else v for name, v in state.items()}
         )
@@ -112,6 +131,16 @@ class Integrals:
         kind = "spin orbitals" if self.spin_orbitals else "orbitals"
         electrons = "" if self.electrons is None else f", {self.electrons} electrons"
         return f"<Integrals: {self.orbitals} {kind}{electrons}>"
+
+    @property
+    def eri(self) -> Array | None:
+        """(ik|jl) at [i,k,j,l], or None. Those of a molecule are computed on first use."""
+        return self._eri.array if isinstance(self._eri, DeferredEri) else self._eri
+
+    @property
+    def has_eri(self) -> bool:
+        """Whether there are two-electron integrals. Asking does not compute them."""
+        return self._eri is not None
 
     @property
     def orbitals(self) -> int:
@@ -126,21 +155,24 @@ class Integrals:
     @property
     def dtype(self) -> np.dtype[Any]:
         """float64, complex128, or object if any array holds SymPy entries."""
-        return np.result_type(*(a for a in (self.overlap, self.core, self.eri) if a is not None))
+        arrays = (self.overlap, self.core, self._eri)
+        return np.result_type(*(array for array in arrays if isinstance(array, np.ndarray)))
 
     @cached_property
     def is_hermitian(self) -> bool:
         """Whether the Hamiltonian is Hermitian, as all but transformed ones are."""
         return (
             (self.core is None or has_symmetry(self.core, (1, 0), conjugate=True))
-            and (self.eri is None or has_symmetry(self.eri, (1, 0, 3, 2), conjugate=True))
+            and (
+                not isinstance(self._eri, np.ndarray)
+                or has_symmetry(self._eri, (1, 0, 3, 2), conjugate=True)
+            )
             and not (isinstance(self.constant, complex) and abs(self.constant.imag) > 1e-12)
         )
 
     def hamiltonian_arrays(self) -> tuple[Array, Array]:
         """(core, eri), with zeros for a part that is absent."""
-        if self.core is None and self.eri is None:
-            raise InputError("these integrals hold only an overlap matrix, and no Hamiltonian")
+        self.require_hamiltonian()
         size, dtype = self.orbitals, self.dtype
         if self.eri is None:
             require_memory(size**4 * dtype.itemsize, f"the integrals of {size} orbitals")
@@ -151,6 +183,8 @@ class Integrals:
 
     def half_transformed(self) -> tuple[Array, Array]:
         """h̃[i,k] = Σ S⁻¹[i,p] h[p,k] and g̃[i,k,j,l] = Σ S⁻¹[i,p] S⁻¹[j,q] (pk|ql)."""
+        self.require_hamiltonian()
+        self.require_independent()
         core, eri = self.hamiltonian_arrays()
         with own_threads():
             warn_if_ill_conditioned(self.overlap, "the half-transformed integrals")
@@ -207,10 +241,9 @@ class Integrals:
                 f"each new one, but its shape is {C.shape}"
             )
         C = exact_entries(C) if self.dtype == object else C
-        sides = (exact_conjugate(C, self.overlap, self.core, self.eri), C)
+        held = None if isinstance(self._eri, DeferredEri) else self._eri
+        sides = (exact_conjugate(C, self.overlap, self.core, held), C)
         overlap = sides[0].T @ self.overlap @ C
-        eri = None if self.eri is None else transform_axes(self.eri, sides * 2)
-        core = None if self.core is None else transform_axes(self.core, sides)
         result = self.replace(
             overlap=sympy.simplify(sympy.Matrix(overlap))
             if is_exact(overlap)
@@ -220,6 +253,10 @@ class Integrals:
             labels=None,
             atoms=None,
         )
+        core = None if self.core is None else transform_axes(self.core, sides)
+        eri = None if held is None else transform_axes(held, sides * 2)
+        if isinstance(self._eri, DeferredEri):
+            eri = self._eri.transformed(C)
         # Rounding grows with cond(C), so the symmetries are inherited and not tested again.
         return result._with(core, eri, self.is_hermitian)
 
@@ -229,10 +266,22 @@ class Integrals:
         Left out, C is the canonical frame, in which invariants keep the most digits.
         """
         self.require_numbers("this")
-        C = canonical_frame(self.overlap) if C is None else C
+        if C is None:
+            self.require_independent()
+            C = canonical_frame(self.overlap)
         moved = self.transform(C)
         result = moved.replace(overlap=np.eye(C.shape[1]), core=None, eri=None)
         return result._with(moved.core, moved.eri, self.is_hermitian), C
+
+    def require_hamiltonian(self) -> None:
+        """Raise `InputError` if there is only an overlap matrix. Nothing is computed."""
+        if self.core is None and not self.has_eri:
+            raise InputError("these integrals hold only an overlap matrix, and no Hamiltonian")
+
+    def require_independent(self) -> None:
+        """Raise `LinearDependenceError` if S has directions below the threshold."""
+        if self.threshold:
+            require_none_below(self.overlap, self.threshold)
 
     def require_numbers(self, purpose: str) -> None:
         """Raise `InputError` if any array holds SymPy entries."""
@@ -243,13 +292,12 @@ class Integrals:
         """The integrals over 2K modes: 2i is orbital i with spin up, 2i+1 with spin down."""
         if self.spin_orbitals:
             return self
-        size = 2 * self.orbitals
-        eri = None
-        if self.eri is not None:
-            require_memory(16 * self.eri.nbytes, f"the integrals of {size} spin orbitals")
-            eri = np.zeros((size,) * 4, self.eri.dtype)
-            for first, second in np.ndindex(2, 2):
-                eri[first::2, first::2, second::2, second::2] = self.eri
+        spatial = self._eri
+        eri: Array | DeferredEri | None
+        if isinstance(spatial, DeferredEri):
+            eri = DeferredEri(2 * self.orbitals, lambda: spin_blocks(spatial.array))
+        else:
+            eri = None if spatial is None else spin_blocks(spatial)
         spin = np.eye(2, dtype=int)
         result = self.replace(
             overlap=overlap_of_modes(self),
@@ -267,7 +315,7 @@ class Integrals:
 
         A new number of electrons discards the old spin projection.
         """
-        fields = {name: getattr(self, name) for name in Integrals.__annotations__}
+        fields = {name: self._eri if name == "eri" else getattr(self, name) for name in FIELDS}
         if changes.get("electrons", self.electrons) != self.electrons:
             fields["spin_projection"] = None
         if (
@@ -278,12 +326,16 @@ class Integrals:
             kept_order: dict[str, Any] = {} if "eri" in changes else {"eri_order": "chemists"}
             return Integrals(**(fields | kept_order | changes))
         result = Integrals(**(fields | changes | {"core": None, "eri": None}))
-        return result._with(self.core, self.eri, None)
+        return result._with(self.core, self._eri, None)
 
-    def _with(self, core: Array | None, eri: Array | None, hermitian: bool | None) -> "Integrals":
+    def _with(
+        self, core: Array | None, eri: Array | DeferredEri | None, hermitian: bool | None
+    ) -> "Integrals":
         """Adopt arrays that derive from validated ones."""
-        for name, array in (("core", core), ("eri", eri)):
-            self.__dict__[name] = None if array is None else as_array(freeze(array), name)
+        for name, array in (("core", core), ("_eri", eri)):
+            self.__dict__[name] = (
+                as_array(freeze(array), name.strip("_")) if isinstance(array, np.ndarray) else array
+            )
         if hermitian:
             self.__dict__["is_hermitian"] = True
         return self

@@ -1,5 +1,6 @@
 """The overlap matrix S[i,j] = ⟨χi|χj⟩: its validation, powers and conditioning."""
 
+import numbers
 import warnings
 from fractions import Fraction
 from typing import Any
@@ -45,9 +46,34 @@ def as_overlap(value: Any, *, allow_singular: bool = False) -> Array:
     return overlap
 
 
+def as_threshold(value: object) -> float | None:
+    """The eigenvalue of S below which its directions are dropped, if one is given."""
+    if value is None:
+        return None
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, numbers.Real)
+        or not 0 <= float(value) < np.inf
+    ):
+        raise InputError(
+            f"threshold (--threshold) must be a number, 0 or more, such as 1e-6, not {value!r}"
+        )
+    return float(value)
+
+
+def require_none_below(overlap: Array, threshold: float) -> None:
+    """Refuse to invert an overlap of which a threshold discards some directions."""
+    if is_exact(overlap):
+        _require_exact_inverse(overlap)
+    elif count := int((np.linalg.eigvalsh(overlap) < threshold).sum()):
+        raise _needs_inverse(f"{count} of its eigenvalues lie below the threshold {threshold:g}")
+
+
 def overlap_power(overlap: Array, power: Fraction | float) -> Array:
     """S^power, on the positive definite branch."""
     if is_exact(overlap):
+        if power < 0:
+            _require_exact_inverse(overlap)
         return np.array(
             symbolic_matrices.matrix_power(sympy.Matrix(overlap), sympy.Rational(power))
         )
@@ -56,6 +82,12 @@ def overlap_power(overlap: Array, power: Fraction | float) -> Array:
             frame = canonical_frame(overlap)
             overlap = frame @ adjoint(frame)
         return np.linalg.matrix_power(overlap, abs(int(power))).copy()
+    if is_singular(overlap):
+        if power < 0:
+            raise _needs_inverse("it is singular")
+        values, vectors = np.linalg.eigh(overlap)
+        kept = np.where(_is_null(values), 0, values)
+        return np.asarray((vectors * kept ** float(power)) @ adjoint(vectors))
     # The singular values of the Cholesky factor keep small eigenvalues positive.
     vectors, roots, _ = scipy.linalg.svd(np.linalg.cholesky(overlap), lapack_driver="gesvd")
     result: Array = (vectors * roots ** (2 * float(power))) @ adjoint(vectors)
@@ -66,6 +98,8 @@ def canonical_frame(overlap: Array) -> Array:
     """C = U s^(−1/2) of the normalised orbitals: the most accurate C with C†SC = 1."""
     norms, normalised = _normalised(overlap)
     values, vectors = np.linalg.eigh(normalised)
+    if _is_null(values).any():
+        raise _needs_inverse("it is singular")
     frame: Array = vectors / np.sqrt(values) / norms[:, None]
     return frame
 
@@ -132,8 +166,21 @@ def _check_exact(overlap: Array, allow_singular: bool) -> None:
         raise _dependence([i for i in range(matrix.rows) if any(v[i] != 0 for v in null)])
 
 
+def _require_exact_inverse(overlap: Array) -> None:
+    if sympy.Matrix(overlap).nullspace(simplify=True):
+        raise _needs_inverse("it is singular")
+
+
+def _needs_inverse(cause: str) -> LinearDependenceError:
+    return LinearDependenceError(
+        f"this needs the inverse of the overlap, but {cause}: the orbitals are linearly "
+        "dependent. First move to fewer orbitals, with integrals.transform(orthogonalize(S, "
+        '"canonical", threshold=...))'
+    )
+
+
 def _dependence(orbitals: list[int]) -> LinearDependenceError:
     return LinearDependenceError(
         f"overlap is singular: orbitals {', '.join(map(str, orbitals))} are linearly dependent. "
-        'Remove one, or use orthogonalize(S, "canonical", threshold=...) to drop the combination'
+        "Remove one, or drop the combination with threshold= (--threshold), such as 1e-6"
     )

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from nonorth2q.limits import require_memory
 from nonorth2q.orbitals.arrays import Array
 from nonorth2q.threads import share_rows
 
@@ -30,6 +31,16 @@ def half_transform(eri: Array, inverse: Array) -> Array:
 
     share_rows(transform, size, size**5 // 4)
     return result.transpose(2, 0, 3, 1)
+
+
+def spin_blocks(eri: Array) -> Array:
+    """(ik|jl) over interleaved spin orbitals, from that over spatial ones."""
+    size = 2 * len(eri)
+    require_memory(16 * eri.nbytes, f"the integrals of {size} spin orbitals")
+    result = np.zeros((size,) * 4, eri.dtype)
+    for first, second in np.ndindex(2, 2):
+        result[first::2, first::2, second::2, second::2] = eri
+    return result
 
 
 def transform_axes(array: Array, matrices: Sequence[Array]) -> Array:

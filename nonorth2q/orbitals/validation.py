@@ -1,6 +1,6 @@
 """The checks that the arguments of `Integrals` must pass."""
 
-from typing import Any
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import sympy
@@ -17,6 +17,9 @@ from nonorth2q.orbitals.arrays import (
     is_exact,
     magnitude,
 )
+from nonorth2q.orbitals.deferred import DeferredEri
+
+EriOrder: TypeAlias = Literal["chemists", "physicists", "openfermion"]
 
 # Wide enough for integrals that a file rounded to eight digits.
 _SYMMETRY_TOLERANCE = 1e-8
@@ -27,6 +30,11 @@ def checked_arrays(
 ) -> dict[str, Any]:
     """The four by name. If one holds SymPy entries, all the arrays become exact."""
     size = len(overlap)
+    if isinstance(eri, DeferredEri):
+        rest = checked_arrays(overlap, core, None, constant, None)
+        if eri.orbitals == size and not is_exact(rest["overlap"]):
+            return rest | {"eri": eri}
+        eri = eri.array
     arrays = {
         "overlap": overlap,
         "core": None if core is None else _shaped(core, "core", (size,) * 2),
@@ -85,6 +93,8 @@ def has_symmetry(array: Array, axes: tuple[int, ...], *, conjugate: bool = False
 def _chemists(eri: Array, order: str | None) -> Array:
     if order == "physicists":
         eri = freeze(eri.transpose(0, 2, 1, 3).copy())
+    elif order == "openfermion":
+        eri = freeze(eri.transpose(0, 3, 1, 2).copy())
     elif order is None:
         if (
             not (np.iscomplexobj(eri) and eri.imag.any())

@@ -14,9 +14,9 @@ from pyscf import gto, lib, scf
 
 import nonorth2q as nq
 from nonorth2q.interop.loading import DATA
+from nonorth2q.orbitals.integrals import FIELDS
 from tests.molecules import H4, integrals_of, molecule
 
-FIELDS = tuple(nq.Integrals.__annotations__)
 XYZ = "2\nlithium hydride\nLi 0.0 0.0 0.0\nH 0.0 0.25 1.5\n"
 S = np.array([[1, 0.5, -0.25], [0.5, 2, 0.125], [-0.25, 0.125, 1]])
 
@@ -157,7 +157,7 @@ def test_an_archive_of_format_1_opens(tmp_path):
 @pytest.mark.parametrize(
     ("arrays", "cause"),
     [
-        ({"overlap": S, "nonorth2q_version": 2}, "format version 2"),
+        ({"overlap": S, "nonorth2q_version": 3}, "format version 3"),
         ({"overlap": S.astype(object)}, "pickled"),
         ({"overlap": S, "hcore": S}, "hcore"),
     ],

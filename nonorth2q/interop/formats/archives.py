@@ -16,11 +16,10 @@ from nonorth2q.errors import InputError
 from nonorth2q.interop.files import PathLike, replacing
 from nonorth2q.limits import require_memory
 from nonorth2q.orbitals.arrays import Array, freeze
-from nonorth2q.orbitals.integrals import Integrals
+from nonorth2q.orbitals.integrals import FIELDS, Integrals
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _VERSION_KEY = "nonorth2q_version"
-_FIELDS = tuple(Integrals.__annotations__)
 _DAMAGE = (
     ValueError, EOFError, OSError, RuntimeError, SyntaxError, TypeError, OverflowError,
     zipfile.BadZipFile, zlib.error, tokenize.TokenError,
@@ -29,12 +28,17 @@ _DAMAGE = (
 
 def write_archive(path: PathLike, integrals: Integrals | None, results: Mapping[str, Any]) -> None:
     """Write the integrals, if any, beside named results."""
-    fields = {} if integrals is None else {name: getattr(integrals, name) for name in _FIELDS}
+    fields = {} if integrals is None else {name: getattr(integrals, name) for name in FIELDS}
     arrays = {name: value for name, value in {**fields, **results}.items() if value is not None}
     with replacing(path) as draft, zipfile.ZipFile(draft, "w") as archive:
         for name, value in {_VERSION_KEY: FORMAT_VERSION, **arrays}.items():
             with archive.open(f"{name}.npy", "w", force_zip64=True) as stream:
                 npy.write_array(stream, np.asarray(value), allow_pickle=False)
+
+
+def is_ours(arrays: Mapping[str, Array]) -> bool:
+    """Whether this package wrote the archive."""
+    return _VERSION_KEY in arrays
 
 
 def read_npy(path: Path) -> Array:
@@ -67,21 +71,21 @@ def read_archive(path: Path) -> dict[str, Array]:
     return arrays
 
 
-def archived_integrals(arrays: dict[str, Array]) -> Integrals:
+def archived_integrals(arrays: dict[str, Array], **given: Any) -> Integrals:
     """The integrals in one of our archives, or in a plain one with the constructor's names."""
-    is_ours, names = _VERSION_KEY in arrays, (*_FIELDS, "eri_order")
-    if "overlap" not in arrays or not (is_ours or set(arrays) <= set(names)):
+    names = (*FIELDS, "eri_order")
+    if "overlap" not in arrays or not (is_ours(arrays) or set(arrays) <= set(names)):
         raise InputError(
             f"it holds {', '.join(arrays) or 'nothing'}, but integrals go under the names "
             f"overlap (needed), {', '.join(names[1:])}"
         )
-    fields: dict[str, Any] = {"eri_order": "chemists"} if is_ours else {}
+    fields: dict[str, Any] = {"eri_order": "chemists"} if is_ours(arrays) else {}
     for name in set(names).intersection(arrays):
         fields[name] = arrays[name] if name in ("overlap", "core", "eri") else arrays[name].tolist()
     for name in ("labels", "atoms"):
         if name in fields and arrays[name].ndim != 1:
             raise InputError(f"{name} must be a list with one entry for each orbital")
-    return Integrals(**fields)
+    return Integrals(**fields | {name: value for name, value in given.items() if value is not None})
 
 
 def _claimed_bytes(stream: IO[bytes]) -> int:

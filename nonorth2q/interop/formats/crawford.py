@@ -12,7 +12,7 @@ from nonorth2q.interop.formats.xyz import parse_xyz
 from nonorth2q.orbitals.integrals import Integrals
 
 
-def read_crawford(folder: Path) -> Integrals:
+def read_crawford(folder: Path, symmetry: int | None, threshold: float | None) -> Integrals:
     """s.dat, t.dat, v.dat, eri.dat and enuc.dat; and geom.dat, for the neutral electron count."""
     files = {path.name.lower(): path for path in folder.iterdir()}
     if missing := [n for n in ("s.dat", "t.dat", "v.dat", "eri.dat", "enuc.dat") if n not in files]:
@@ -34,7 +34,8 @@ def read_crawford(folder: Path) -> Integrals:
         in_range = ((listing.indices >= 1) & (listing.indices <= size)).all(axis=1)
         listing.require(in_range, f"the indices {{}} are out of range: there are {size} orbitals")
         eri = listing.fill(
-            size, eri_images(hermitian=True, real=not np.iscomplexobj(listing.values))
+            size,
+            eri_images(hermitian=True, real=symmetry != 4 and not np.iscomplexobj(listing.values)),
         )
         if not np.einsum("iiii->i", eri).all():
             line = listing.line_of(len(listing) - 1) if len(listing) else 1
@@ -49,5 +50,12 @@ def read_crawford(folder: Path) -> Integrals:
             electrons = sum(atom.number for atom in parse_xyz(read_text(files["geom.dat"])).atoms)
     core = kinetic + attraction
     return Integrals(
-        overlap, core, eri, constant, electrons, spin_orbitals=False, eri_order="chemists"
+        overlap,
+        core,
+        eri,
+        constant,
+        electrons,
+        spin_orbitals=False,
+        eri_order="chemists",
+        threshold=threshold,
     )

@@ -35,7 +35,12 @@ _BLOCKS = (
 )
 
 
-def read_fcidump(text: str, overlap: Array | None = None) -> Integrals:
+def read_fcidump(
+    text: str,
+    overlap: Array | None = None,
+    symmetry: int | None = None,
+    threshold: float | None = None,
+) -> Integrals:
     """The integrals of an FCIDUMP; over spin orbitals if it is unrestricted."""
     header = parse_header(text)
     size = header.integer("NORB")
@@ -64,7 +69,9 @@ def read_fcidump(text: str, overlap: Array | None = None) -> Integrals:
     _require_complete(listing, size)
 
     kinds, hermitian = _kinds(listing), not header.flag("ST")
-    images = eri_images(hermitian=hermitian, real=not np.iscomplexobj(listing.values))
+    images = eri_images(
+        hermitian=hermitian, real=symmetry != 4 and not np.iscomplexobj(listing.values)
+    )
     eri = listing[kinds == _TWO_BODY].fill(size, images)
     core = listing[kinds == _ONE_BODY].fill(size, HERMITIAN_PAIR if hermitian else PLAIN_PAIR)
     spatial = size // 2 if is_unrestricted else size
@@ -78,6 +85,7 @@ def read_fcidump(text: str, overlap: Array | None = None) -> Integrals:
         spin_projection=projection,
         spin_orbitals=bool(is_unrestricted),
         eri_order="chemists",
+        threshold=threshold,
     )
     return integrals if overlap is None else _with_overlap(integrals, overlap, hermitian)
 
@@ -195,7 +203,7 @@ def _electrons(header: Header, orbitals: int, *, forgive: bool) -> tuple[int | N
 
 
 def _with_overlap(integrals: Integrals, overlap: Array, hermitian: bool) -> Integrals:
-    overlap = as_overlap(overlap)
+    overlap = as_overlap(overlap, allow_singular=bool(integrals.threshold))
     if integrals.spin_orbitals and len(overlap) == integrals.spatial_orbitals:
         overlap = np.kron(overlap, np.eye(2))
     if len(overlap) != integrals.orbitals:

@@ -14,7 +14,7 @@ from nonorth2q.orbitals.arrays import Array
 from nonorth2q.orbitals.integrals import Integrals
 
 
-def read_trexio(path: Path) -> Integrals:
+def read_trexio(path: Path, symmetry: int | None, threshold: float | None) -> Integrals:
     """The atomic-orbital integrals, or else the molecular-orbital ones."""
     try:
         import trexio
@@ -23,7 +23,7 @@ def read_trexio(path: Path) -> Integrals:
     back_end = trexio.TREXIO_TEXT if path.is_dir() else trexio.TREXIO_HDF5
     try:
         with trexio.File(str(path), "r", back_end) as file:
-            return _Reader(trexio, file).integrals()
+            return _Reader(trexio, file).integrals(symmetry, threshold)
     except trexio.Error as error:
         raise InputError(f"TREXIO cannot read it: {error}") from None
 
@@ -45,7 +45,7 @@ class _Reader:
         real, imaginary = self.read(name), self.read(f"{name}_im")
         return real if imaginary is None or real is None else (real + 1j * imaginary).T
 
-    def integrals(self) -> Integrals:
+    def integrals(self, symmetry: int | None, threshold: float | None) -> Integrals:
         lacking = {basis: self.lacking(basis) for basis in ("ao", "mo")}
         basis = next((basis for basis, names in lacking.items() if not names), None)
         if basis is None:
@@ -66,11 +66,12 @@ class _Reader:
         return Integrals(
             np.eye(size) if overlap is None else overlap,
             sum(map(self.matrix, self.core_parts(basis))),
-            self.eri(basis, size),
+            self.eri(basis, size, symmetry),
             self.read("nucleus_repulsion") or 0.0,
             self.read("electron_num") if up is None or down is None else (up, down),
             spin_orbitals=False,
             eri_order="chemists",
+            threshold=threshold,
         )
 
     def core_parts(self, basis: str) -> list[str]:
@@ -85,7 +86,7 @@ class _Reader:
         needed += [*self.core_parts(basis), f"{basis}_2e_int_eri"]
         return [name for name in needed if not self.has(name)]
 
-    def eri(self, basis: str, size: int) -> Array:
+    def eri(self, basis: str, size: int, symmetry: int | None) -> Array:
         count = self.read(f"{basis}_2e_int_eri_size")
         require_memory(200 * count, f"its {count:,} two-electron integrals")
         indices, values, *_ = self.read(f"{basis}_2e_int_eri", 0, count)
@@ -95,6 +96,6 @@ class _Reader:
             listing.require(
                 ((chemists >= 0) & (chemists < size)).all(axis=1), "an index is out of range"
             )
-            return listing.fill(size, eri_images(hermitian=True, real=True))
+            return listing.fill(size, eri_images(hermitian=True, real=symmetry != 4))
         except LineError as error:
             raise InputError(str(error).replace("line", "eri entry")) from None
