@@ -315,7 +315,9 @@ class Integrals:
 
         A new number of electrons discards the old spin projection.
         """
-        fields = {name: self._eri if name == "eri" else getattr(self, name) for name in FIELDS}
+        fields: dict[str, Any] = {
+            name: self._eri if name == "eri" else getattr(self, name) for name in FIELDS
+        }
         if changes.get("electrons", self.electrons) != self.electrons:
             fields["spin_projection"] = None
         if (
