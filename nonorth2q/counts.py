@@ -1,5 +1,6 @@
 """Counts of electrons and spin quantum numbers."""
 
+import math
 import numbers
 from fractions import Fraction
 from typing import Any
@@ -12,6 +13,11 @@ def as_count(value: Any, name: str, least: int = 0) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
         raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}")
     return int(value)
+
+
+def in_digits(count: int) -> str:
+    """A count for a message: in full, or its order of magnitude if it is vast."""
+    return f"{count:,}" if count < 10**18 else f"about 1e{math.floor(math.log10(count))}"
 
 
 def twice(spin: Any, name: str = "spin") -> int:

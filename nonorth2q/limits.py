@@ -1,38 +1,76 @@
 """Refusal of work that cannot fit in memory, before anything is allocated."""
 
 import math
+import sys
+from collections.abc import Iterator
+from contextlib import suppress
 from functools import cache
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 import psutil
 
 from nonorth2q.errors import LimitError
 
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_OWN_GROUPS, _GROUP_ROOT = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 _ALWAYS_FITS = 2**26
 
 
-@cache
 def total_memory() -> int:
-    """The bytes of memory of the machine, or of the container if that has fewer."""
-    total = psutil.virtual_memory().total
-    for name in _CONTAINER_LIMITS:
-        try:
-            total = min(total, int(Path(name).read_text()))
-        except (OSError, ValueError):
-            continue
-    return total
+    """The bytes that new work can have: the least of what the machine and all limits allow."""
+    return min([_installed_memory(), *_left_by_resource_limits()])
 
 
 def require_memory(size: int, what: str) -> None:
     """Raise `LimitError` unless `size` bytes fit. `what` is the subject of the message."""
     if size > _ALWAYS_FITS and size > (total := total_memory()):
+        cause = " left under this process's limit (ulimit)" * (total < _installed_memory())
         raise LimitError(
-            f"{what} would need {_gibibytes(size)} of memory, but there are {_gibibytes(total)}"
+            f"{what} would need {_gibibytes(size)} of memory, but there are "
+            f"{_gibibytes(total)}{cause}"
         )
+
+
+@cache
+def _installed_memory() -> int:
+    """The memory of the machine, or of the container or batch job if that has less."""
+    total = psutil.virtual_memory().total
+    for path in _group_limit_files():
+        with suppress(OSError, ValueError):  # no such file, or "max"
+            total = min(total, int(path.read_text()))
+    return total
+
+
+def _group_limit_files() -> Iterator[Path]:
+    """Where the limits of this process's control group, and of the groups above it, may stand."""
+    lines = ["0::/", "0:memory:/"]  # a container shows its own group as the root
+    with suppress(OSError):
+        lines += _OWN_GROUPS.read_text().splitlines()
+    for line in lines:
+        _, controllers, group = line.split(":", 2)
+        if not controllers:
+            root, name = _GROUP_ROOT, "memory.max"
+        elif "memory" in controllers.split(","):
+            root, name = _GROUP_ROOT / controllers, "memory.limit_in_bytes"
+        else:
+            continue
+        own = PurePosixPath(group.lstrip("/"))
+        yield from (root / folder / name for folder in (own, *own.parents))
+
+
+def _left_by_resource_limits() -> Iterator[int]:
+    """What `ulimit -v` and `ulimit -d` leave. The loaded libraries already count against them."""
+    if sys.platform == "win32":
+        return
+    import resource
+
+    for kind, field in ((resource.RLIMIT_AS, "vms"), (resource.RLIMIT_DATA, "data")):
+        if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+            yield max(0, limit - getattr(psutil.Process().memory_info(), field, 0))
 
 
 def _gibibytes(size: int) -> str:
     if size > 2**900:  # beyond what a float holds
         return f"1e+{math.log10(size >> 30):.0f} GiB"
+    if size < 2**30:
+        return f"{size / 2**30:.2f} GiB"
     return f"{size / 2**30:,.1f} GiB" if size < 2**60 else f"{size / 2**30:.1e} GiB"

@@ -10,6 +10,9 @@ import sympy
 from nonorth2q.algebra.expression import Expression, as_expression
 from nonorth2q.errors import InputError, LimitError
 from nonorth2q.numeric.ci.channels import Channels
+from nonorth2q.numeric.ci.densities import Ranks
+from nonorth2q.numeric.ci.exact_order import lowest
+from nonorth2q.numeric.ci.labels import Names
 from nonorth2q.numeric.ci.solution import Solution
 from nonorth2q.numeric.ci.space import ChosenSpace
 from nonorth2q.numeric.determinants.matrix_elements import element, spin_orbital_columns
@@ -17,6 +20,7 @@ from nonorth2q.numeric.determinants.strings import occupations
 from nonorth2q.numeric.formulas.lowering import RECIPROCAL_FRAME, to_blocks
 from nonorth2q.orbitals.arrays import Array, exact_conjugate, exact_entries
 from nonorth2q.orbitals.integrals import Integrals, overlap_of_each_spin
+from nonorth2q.orbitals.symbolic_matrices import polynomial_roots
 from nonorth2q.theory.hamiltonians import hamiltonian
 from nonorth2q.theory.operators import spin_squared
 
@@ -60,7 +64,7 @@ class ExactSolution(Solution):
         self._reduced = [
             self._dagger(basis) * matrix * basis for matrix in (self.hamiltonian, self.metric)
         ]
-        self.energies = np.array(_lowest(self._eigenvalues(), roots), dtype=object)
+        self.energies = np.array(lowest(self._eigenvalues(), roots), dtype=object)
 
     def _matrix(self, x: Expression, integrals: Integrals) -> Any:
         space, operator = self._space, to_blocks(x, integrals, RECIPROCAL_FRAME)
@@ -83,21 +87,8 @@ class ExactSolution(Solution):
     def _eigenvalues(self) -> list[Any]:
         energy = sympy.Dummy("E")
         secular = (self._reduced[0] - energy * self._reduced[1]).det(method="berkowitz")
-        polynomial = sympy.Poly(sympy.numer(sympy.together(secular)), energy)
-        found = []
-        for factor, times in sympy.factor_list(polynomial.as_expr(), energy)[1]:
-            solved = sympy.roots(factor, energy, multiple=True, cubics=False, quartics=False)
-            if len(solved) < sympy.degree(factor, energy):
-                if sympy.sympify(factor).free_symbols - {energy}:
-                    raise LimitError(
-                        "the secular equation has a factor of degree above 2"
-                        ", with no short closed form; choose a smaller space, or put in numbers"
-                    )
-                solved = sympy.Poly(factor, energy).all_roots()
-            found += [
-                sympy.factor(value) if len(solved) == 1 else value for value in solved
-            ] * times
-        return found
+        advice = "choose a smaller space, or put in numbers"
+        return polynomial_roots(secular, energy, advice, implicit=True)
 
     @cached_property
     def coefficients(self) -> Array:
@@ -107,14 +98,28 @@ class ExactSolution(Solution):
             )
         states: list[Any] = []
         for root, energy in enumerate(self.energies):
-            matrix = (self._reduced[0] - energy * self._reduced[1]).applyfunc(sympy.simplify)
             partners = [states[n] for n in range(root) if self.energies[n] == energy]
-            state = self._basis * matrix.nullspace(simplify=True)[len(partners)]
+            state = self._level(energy)[len(partners)]
             for partner in partners:
                 state -= partner * self._between(partner, self.metric, state)
             norm = sympy.sqrt(self._between(state, self.metric, state))
             states.append((state / norm).applyfunc(sympy.simplify))
         return np.array([list(state) for state in states], dtype=object)
+
+    def _level(self, energy: Any) -> list[Any]:
+        """States that span one level; with pure spins, the lowest first, where it has such."""
+        matrix = (self._reduced[0] - energy * self._reduced[1]).applyfunc(sympy.simplify)
+        states = [self._basis * vector for vector in matrix.nullspace(simplify=True)]
+        if len(states) == 1 or self._spin_matrix is None:
+            return states
+        level, pure = sympy.Matrix.hstack(*states), []
+        for doubled in range(
+            abs(self.electrons[0] - self.electrons[1]), sum(self.electrons) + 1, 2
+        ):
+            shifted = self._spin_matrix - sympy.Rational(doubled * (doubled + 2), 4) * self.metric
+            within = (self._dagger(level) * shifted * level).applyfunc(sympy.simplify)
+            pure += [level * vector for vector in within.nullspace(simplify=True)]
+        return pure if len(pure) == len(states) else states
 
     def _dagger(self, matrix: Any) -> Any:
         context = (self.integrals.overlap, self.integrals.core, self.integrals.eri)
@@ -163,11 +168,11 @@ class ExactSolution(Solution):
             weights = [weight / sum(weights) for weight in weights]
         return np.array([sympy.simplify(weight) for weight in weights], dtype=object)
 
-    def _densities(self, order: int, bra: int, ket: int) -> dict[tuple[int, ...], Array]:
+    def _density(self, ranks: Ranks, bra: int, ket: int) -> Array:
         raise InputError("density matrices need numerical integrals; matrix_element stays exact")
 
-    def _label(self, position: int) -> str:
-        return self._space.labels[position]
+    def _label(self, position: int, names: Names) -> str:
+        return self._space.label(position, names)
 
 
 def require_small(determinants: int) -> None:
@@ -177,14 +182,3 @@ def require_small(determinants: int) -> None:
             f"an exact solution takes at most {MOST_EXACT_DETERMINANTS} determinants, not "
             f"{determinants:,}; choose a smaller space, or use floats"
         )
-
-
-def _lowest(energies: list[Any], roots: int) -> list[Any]:
-    if all(energy.is_number for energy in energies):
-        return sorted(energies, key=lambda energy: complex(energy).real)[:roots]
-    if roots < len(energies):
-        raise InputError(
-            f"symbols leave open which of the {len(energies)} energies is lowest: ask for all "
-            f"with roots={len(energies)}, or choose a spin"
-        )
-    return energies

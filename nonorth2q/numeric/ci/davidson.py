@@ -16,10 +16,20 @@ _DEGENERATE = 2e-10
 
 
 class Roots(NamedTuple):
-    """Eigenvalues, their vectors in rows, and the largest residual that missed its target."""
+    """The lowest eigenpairs.
+
+    Attributes:
+        values: rising.
+        vectors: in rows.
+        width: up to which difference two values are equal.
+        resolution: how far off the vectors may be.
+        residual: the largest one that missed its target, or 0.
+    """
 
     values: Array
     vectors: Array
+    width: float
+    resolution: float = 0.0
     residual: float = 0.0
 
 
@@ -133,7 +143,9 @@ def davidson(
                         space.add(part, purify)
             advance()
     unmet = float(norms[unfinished].max(initial=0.0))
-    return Roots(values[:roots], vectors[:, :roots].T @ space.basis[:size], unmet)
+    return Roots(
+        values[:roots], vectors[:, :roots].T @ space.basis[:size], _DEGENERATE, 1e-5, unmet
+    )
 
 
 def _targets(values: Array, roots: int, tolerance: float) -> Array:

@@ -1,27 +1,25 @@
 """Full CI. It is solved in orthonormal orbitals, where it is fastest and most exact."""
 
-from dataclasses import replace
-from typing import Any
+from math import prod
 
 import numpy as np
-import scipy.linalg
 
 from nonorth2q.errors import ConvergenceError, InputError
-from nonorth2q.numeric.ci.channels import DOWN_MODES, UP_MODES, Channels, conserves_each_spin
+from nonorth2q.limits import require_memory
+from nonorth2q.numeric.ci.channels import Channels, conserves_each_spin
+from nonorth2q.numeric.ci.conditioning import condition, vouch_for
 from nonorth2q.numeric.ci.davidson import Roots, davidson, subspace_size
+from nonorth2q.numeric.ci.frames import Problem, fastest_frames, hamiltonian_in, kept_frames
 from nonorth2q.numeric.ci.full_states import FullSolution
 from nonorth2q.numeric.ci.spin import SpinRaiser
+from nonorth2q.numeric.ci.ties import DEGENERATE, states_to_settle
 from nonorth2q.numeric.determinants.sector import SectorOperator, require_vectors
 from nonorth2q.numeric.determinants.spin_parts import split_by_spin
 from nonorth2q.numeric.determinants.strings import count_strings
 from nonorth2q.numeric.eigenpairs import eigenpairs
-from nonorth2q.numeric.formulas.blocks import SPIN_UP, Block
 from nonorth2q.numeric.formulas.lowering import RECIPROCAL_FRAME, to_blocks
-from nonorth2q.orbitals.arrays import Array, adjoint
+from nonorth2q.orbitals.arrays import Array, adjoint, magnitude
 from nonorth2q.orbitals.integrals import Integrals
-from nonorth2q.orbitals.mean_field import mean_field_orbitals
-from nonorth2q.orbitals.overlap import canonical_frame, warn_if_ill_conditioned
-from nonorth2q.theory.hamiltonians import hamiltonian
 from nonorth2q.theory.operators import spin_squared
 from nonorth2q.theory.traces import spin_space_dimension
 
@@ -33,65 +31,66 @@ _LAST_RESORT = 6000  # determinants that are diagonalised if the iteration fails
 
 def solve_full(
     integrals: Integrals,
-    electrons: Any,
-    spin: Any,
+    electrons: int | tuple[int, int] | None,
+    spin: float | None,
     roots: int,
     tolerance: float | None,
     max_iterations: int | None,
+    threshold: float | None,
 ) -> FullSolution:
     """The lowest roots over all determinants."""
     counts = integrals.spin_counts(electrons, spin)
-    working, channels = integrals, [slice(None)]
-    if not conserves_each_spin(integrals):
-        if spin is not None or isinstance(electrons, tuple | list):
-            raise InputError("these integrals mix the spins, so only the total count can be chosen")
-        counts = (sum(counts), 0)
-    elif integrals.spin_orbitals:
-        split = Channels.of(integrals)
-        if split.is_restricted():
-            working = Integrals(
-                split.overlaps[0], split.cores[0], split.opposite, eri_order="chemists"
-            )
-        else:
-            channels = [UP_MODES, DOWN_MODES]
-    orbitals = working.orbitals // len(channels)
-    is_pure = spin is not None and not working.spin_orbitals
+    _refuse_early(integrals, counts, threshold)
+    problem = _problem(integrals, counts)
+    mixes_spins = len(problem.overlaps[0]) > integrals.spatial_orbitals
+    if mixes_spins and (spin is not None or isinstance(electrons, tuple | list)):
+        raise InputError("these integrals mix the spins, so only the total count can be chosen")
+    frames = kept_frames(problem.overlaps, threshold)
+    orbitals, counts = frames[0].shape[1], problem.electrons
+    if max(counts) > orbitals:
+        raise InputError(f"{max(counts)} electrons do not fit in the {orbitals} orbitals kept")
+    has_spin = len(frames) == 1 and not mixes_spins
+    is_pure = has_spin and spin is not None
 
-    size = count_strings(orbitals, counts[0]) * count_strings(orbitals, counts[1])
+    size = prod(count_strings(orbitals, count) for count in counts)
     states = spin_space_dimension(orbitals, sum(counts), spin) if is_pure else size
     if roots > states:
         raise InputError(f"{roots} roots were asked for, but the space has only {states} states")
     guesses = min(states, roots + (2 if roots == 1 else 4 + roots // 2))
-    vectors = (2 if working.is_hermitian else 4) * subspace_size(guesses) + 3 * guesses + 4
-    require_vectors(min(vectors, 8 * size), orbitals, counts, working.dtype.itemsize)
-    warn_if_ill_conditioned(integrals.overlap, "the vectors, weights and densities")
+    vectors = (2 if problem.hermitian else 4) * subspace_size(guesses) + 3 * guesses + 4
+    require_vectors(min(vectors, 8 * size), orbitals, counts, integrals.dtype.itemsize)
 
     # Dense diagonalisation can miss no root, so several roots are worth a larger matrix.
     is_dense = size <= max(MOST_DENSE_DETERMINANTS * min(roots, 3), 10 * roots)
-    frame, operator = _best_frame(working, channels, counts, search=not is_dense)
     total_spin = _sector_spin(orbitals, counts) if is_pure else None
-    if not is_dense:
+    if is_dense:
+        operator = hamiltonian_in(problem, frames)
+    else:
+        frames, operator = fastest_frames(problem, frames)
         diagonal = (_spin_averaged(operator) if is_pure else operator.diagonal().real).ravel()
         found = davidson(
             operator.apply,
             diagonal,
             _guesses(operator, total_spin, diagonal, roots, guesses),
             roots,
-            hermitian=working.is_hermitian,
+            hermitian=problem.hermitian,
             # The error of the energy is quadratic in the residual only for a Hermitian matrix.
-            tolerance=tolerance or (1e-6 if working.is_hermitian else 1e-10),
+            tolerance=tolerance or (1e-6 if problem.hermitian else 1e-10),
             max_iterations=_ITERATIONS if max_iterations is None else max_iterations,
             purify=SpinRaiser(orbitals, counts).purify if is_pure else lambda vector: vector,
         )
     if is_dense or (found.residual and max_iterations is None and size <= _LAST_RESORT):
-        values, dense = _diagonalize(operator, total_spin, np.arange(size), working.is_hermitian)
-        found = Roots(values[:roots], dense[:, :roots].T)
+        values, dense = _diagonalize(operator, total_spin, np.arange(size), problem.hermitian)
+        width = DEGENERATE * magnitude(values)
+        count = states_to_settle(values, roots, width)
+        found = Roots(values[:count], dense[:, :count].T, width)
 
-    frames = [frame[channel, channel] for channel in channels]
-    overlaps = [working.overlap[channel, channel] for channel in channels]
-    copies = 1 if working.spin_orbitals else 2
+    copies = 2 if has_spin else 1
     found = found._replace(values=_real_if_rounding(found.values))
-    solution = FullSolution(integrals, counts, found, frames * copies, overlaps * copies)
+    solution = FullSolution(
+        integrals, counts, found, roots, frames * copies, problem.overlaps * copies
+    )
+    vouch_for(solution, max(condition(S, len(S) - orbitals) for S in problem.overlaps))
     if found.residual:
         raise ConvergenceError(
             f"a residual is still {found.residual:.1e} after "
@@ -101,57 +100,31 @@ def solve_full(
     return solution
 
 
+def _refuse_early(integrals: Integrals, counts: tuple[int, int], threshold: float | None) -> None:
+    """Refuse what cannot fit, from S alone: the two-electron integrals may not be computed yet."""
+    size, itemsize = integrals.orbitals, integrals.dtype.itemsize
+    kept = int((np.linalg.eigvalsh(integrals.overlap) >= threshold).sum()) if threshold else size
+    orbitals = kept // 2 if integrals.spin_orbitals else kept
+    require_vectors(12, orbitals, counts, itemsize)
+    require_memory((size**4 + 6 * kept**4) * itemsize, f"full CI in {size} orbitals")
+
+
+def _problem(integrals: Integrals, counts: tuple[int, int]) -> Problem:
+    """The problem in its simplest form, which has one set of orbitals wherever that will do."""
+    overlaps, (core, eri) = [integrals.overlap], integrals.hamiltonian_arrays()
+    if not conserves_each_spin(integrals):
+        counts = (sum(counts), 0)
+    elif integrals.spin_orbitals:
+        split = Channels.of(integrals)
+        if split.is_restricted():
+            overlaps, core, eri = [split.overlaps[0]], split.cores[0], split.opposite
+        else:
+            overlaps = list(split.overlaps)
+    return Problem(overlaps, core, eri, integrals.is_hermitian, counts)
+
+
 def _real_if_rounding(values: Array) -> Array:
     return values.real if np.abs(values.imag).max() < 1e-9 else values
-
-
-def _best_frame(
-    integrals: Integrals, channels: list[slice], counts: tuple[int, int], *, search: bool
-) -> tuple[Array, SectorOperator]:
-    """C of the orthonormal orbitals to work in, and Ĥ in them.
-
-    The iteration is fastest in the orbitals that give the lowest determinant: those of the mean
-    field near equilibrium, and the atomic ones of Löwdin where bonds are broken.
-    """
-    orbitals = integrals.orbitals // len(channels)
-    frame, to_lowdin = np.zeros((2, *integrals.overlap.shape), integrals.overlap.dtype)
-    for channel in channels:
-        overlap = integrals.overlap[channel, channel]
-        frame[channel, channel] = canonical_frame(overlap)
-        to_lowdin[channel, channel] = scipy.linalg.polar(
-            adjoint(frame[channel, channel]) @ overlap
-        )[0]
-    canonical, _ = integrals.orthonormalized(frame)
-    if not search:
-        return frame, _sector_hamiltonian(canonical, orbitals, counts)
-
-    fillings = [1.0 * (np.arange(orbitals) < count) for count in counts]
-    fillings = fillings if len(channels) == 2 else [fillings[0] + fillings[1]]
-    exchange_share = 1.0 if integrals.spin_orbitals else 0.5
-    mean_field = mean_field_orbitals(
-        canonical, list(zip(channels, fillings, strict=True)), exchange_share
-    )
-    candidates = [
-        (frame @ turn, _sector_hamiltonian(canonical.orthonormalized(turn)[0], orbitals, counts))
-        for turn in (mean_field, to_lowdin)
-    ]
-    return min(candidates, key=lambda candidate: candidate[1].diagonal().real.min())
-
-
-def _sector_hamiltonian(
-    integrals: Integrals, orbitals: int, counts: tuple[int, int]
-) -> SectorOperator:
-    formula = hamiltonian("overlap", bool(integrals.spin_orbitals))
-    operator = to_blocks(formula, integrals, RECIPROCAL_FRAME)
-    if integrals.spin_orbitals and orbitals == integrals.orbitals:  # the spins mix
-        blocks = [_all_up(block) for block in operator.blocks]
-        operator = replace(operator, spin_orbitals=False, blocks=tuple(blocks))
-    return SectorOperator(split_by_spin(operator), orbitals, counts)
-
-
-def _all_up(block: Block) -> Block:
-    spins = (SPIN_UP,) * len(block.creators)
-    return Block(spins, spins, block.array)
 
 
 def _sector_spin(orbitals: int, counts: tuple[int, int]) -> SectorOperator:

@@ -12,9 +12,10 @@ from nonorth2q.numeric.ci.chosen import ChosenSolution
 from nonorth2q.numeric.ci.closed_form import ExactSolution, require_small
 from nonorth2q.numeric.ci.full import solve_full
 from nonorth2q.numeric.ci.solution import Solution
-from nonorth2q.numeric.ci.space import ChosenSpace
+from nonorth2q.numeric.ci.space import ChosenSpace, Member
 from nonorth2q.numeric.determinants.strings import count_strings, occupations
 from nonorth2q.orbitals.integrals import Integrals, require_integrals
+from nonorth2q.orbitals.overlap import as_threshold
 from nonorth2q.threads import own_threads
 
 
@@ -23,15 +24,19 @@ def solve(
     electrons: int | tuple[int, int] | None = None,
     spin: float | None = None,
     roots: int = 1,
-    space: Sequence[Any] | None = None,
+    space: Sequence[Member] | None = None,
     *,
     executor: Executor | None = None,
     tolerance: float | None = None,
     max_iterations: int | None = None,
+    threshold: float | None = None,
 ) -> Solution:
     """The lowest eigenstates of Ĥ: full CI, or variationally within `space`.
 
+    The states of a degenerate level have pure spins, the lowest first.
+
     Args:
+        integrals: the Hamiltonian.
         electrons: their number, or (up, down); left out, that of the integrals.
         spin: the total spin S, with M = S. Left out, states of any S have the M of the integrals
             or the lowest. Where the spins have different orbitals, it chooses M alone.
@@ -42,24 +47,35 @@ def solve(
         tolerance: of the residual's norm in full CI: 1e-6, or 1e-10 if Ĥ is not Hermitian.
             It is tightened where levels lie close.
         max_iterations: left out, 400; and a small space is diagonalised if they do not suffice.
+        threshold: the directions of S with an eigenvalue below this are dropped, and a warning
+            names them. Left out, that of the integrals; without either, nothing is dropped.
 
     Raises:
         LimitError: at once, if the space cannot fit in memory.
         ConvergenceError: after `max_iterations`; its `result` is the best solution so far.
+        LinearDependenceError: if S is so near to singular that the energy would be noise.
+
+    Examples:
+        >>> eri = np.zeros((2, 2, 2, 2))
+        >>> eri[0, 0, 0, 0] = eri[1, 1, 1, 1] = 3
+        >>> hubbard = nq.Integrals(np.eye(2), [[0, -1], [-1, 0]], eri, electrons=2)
+        >>> nq.solve(hubbard, spin=0, roots=3).energies.round(6)
+        array([-1.,  3.,  4.])
     """
     require_integrals(integrals)
     roots = as_count(roots, "roots", 1)
     if tolerance is not None and not tolerance > 0:
         raise InputError(f"tolerance must be positive, not {tolerance!r}")
-    integrals.hamiltonian_arrays()
+    integrals.require_hamiltonian()
+    threshold = integrals.threshold if threshold is None else as_threshold(threshold)
+    if threshold:
+        integrals.require_numbers("a threshold")
     orbitals, is_exact = integrals.spatial_orbitals, integrals.dtype == object
     if space is None and not is_exact:
         iterations = max_iterations and as_count(max_iterations, "max_iterations")
         with own_threads():
-            return solve_full(integrals, electrons, spin, roots, tolerance, iterations)
+            return solve_full(integrals, electrons, spin, roots, tolerance, iterations, threshold)
 
-    if not conserves_each_spin(integrals):
-        raise InputError("these integrals mix the two spins, which only numerical full CI takes")
     if space is None:
         counts = integrals.spin_counts(electrons, spin)
         require_small(count_strings(orbitals, counts[0]) * count_strings(orbitals, counts[1]))
@@ -68,11 +84,13 @@ def solve(
     _require_matching_electrons(
         chosen.electrons, integrals.electrons if electrons is None else electrons
     )
+    if not conserves_each_spin(integrals):
+        raise InputError("these integrals mix the two spins, which only numerical full CI takes")
     if spin is not None:
         chosen.spin_square_to_select(spin)
     if is_exact:
         return ExactSolution(integrals, chosen, spin, roots)
-    return ChosenSolution(integrals, chosen, spin, roots, executor)
+    return ChosenSolution(integrals, chosen, spin, roots, executor, threshold)
 
 
 def _require_matching_electrons(counts: tuple[int, int], expected: Any) -> None:

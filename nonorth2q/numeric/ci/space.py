@@ -1,21 +1,23 @@
 """A chosen space: determinants and structures, expanded in strings of orbitals."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 import scipy.sparse
+from numpy.typing import ArrayLike
 
-from nonorth2q.counts import twice
+from nonorth2q.counts import in_digits, twice
 from nonorth2q.errors import InputError
 from nonorth2q.limits import require_memory
-from nonorth2q.numeric.ci.solution import determinant_label
+from nonorth2q.numeric.ci.labels import Names, determinant_label, structure_label
 from nonorth2q.numeric.ci.structures import Structure
 from nonorth2q.numeric.determinants.matrix_elements import orbital_matrices
 from nonorth2q.orbitals.arrays import Array
 
+Member = Structure | Sequence[ArrayLike]
 Occupation = tuple[tuple[int, ...], tuple[int, ...]]
 
 
@@ -63,6 +65,7 @@ class ChosenSpace:
 
     def _expand(self, member: Any, position: int) -> list[tuple[tuple[Array, ...], int]]:
         if isinstance(member, Structure):
+            _require_matrices(2 ** len(member.bonds))
             self.labels.append(str(member))
             return [(self._columns(pair), sign) for pair, sign in member.determinants().items()]
         if not isinstance(member, tuple | list) or len(member) != 2:
@@ -92,6 +95,19 @@ class ChosenSpace:
             self._occupations.add((up, down))
         return tuple(1.0 * (np.arange(self._orbitals)[:, None] == filled) for filled in (up, down))
 
+    def label(self, position: int, names: Names) -> str:
+        """How a member is written, with the names of its orbitals if there are any."""
+        member = self.members[position]
+        if names is not None and isinstance(member, Structure):
+            return structure_label(member, names[0])
+        if names is not None and not any(np.ndim(part) == 2 for part in member):
+            return determinant_label(tuple(member[0]), tuple(member[1]), names)
+        return self.labels[position]
+
+    def project(self, projectors: list[Array]) -> None:
+        """Replace the orbitals of each spin by their projections."""
+        self.strings = (projectors[0] @ self.strings[0], projectors[-1] @ self.strings[1])
+
     def is_spin_complete(self) -> bool:
         """Whether the space has all the ways to hand out the spins within each configuration."""
         if self._occupations is None or self.is_structure.any():
@@ -118,7 +134,7 @@ class ChosenSpace:
 
 
 def _require_matrices(count: int) -> None:
-    require_memory(96 * count**2, f"the matrices between {count:,} or more determinants")
+    require_memory(96 * count**2, f"the matrices between {in_digits(count)} or more determinants")
 
 
 def _key(matrix: Array) -> Any:

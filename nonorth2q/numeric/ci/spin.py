@@ -35,10 +35,11 @@ class SpinRaiser:
             result[source] += raised[target] * row_signs * column_signs
         return result.ravel()
 
-    def spin_square(self, vector: Array) -> float:
-        """⟨Ŝ²⟩ = M(M+1) + ‖Ŝ₊c‖² for a vector of length 1 over orthonormal determinants."""
+    def spin_matrix(self, states: Array) -> Array:
+        """Ŝ² = M(M+1) + Ŝ₋Ŝ₊ between orthonormal states, given in rows."""
+        raised = np.array([self._raised(state).ravel() for state in states])
         lowest = self._projection * (self._projection + 1)
-        return lowest + float(np.linalg.norm(self._raised(vector))) ** 2
+        return np.asarray(lowest * np.eye(len(states)) + raised.conj() @ raised.T)
 
     def purify(self, vector: Array) -> Array:
         """A vector of length 1 without its parts of S > M, by Löwdin's projector."""

@@ -1,5 +1,6 @@
 """Overlaps, densities and energies between all pairs of strings of one spin."""
 
+from collections.abc import Sequence
 from concurrent.futures import Executor
 from functools import partial
 from typing import NamedTuple
@@ -7,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from nonorth2q.limits import require_memory
+from nonorth2q.numeric.ci.densities import Ranks, unpack
 from nonorth2q.numeric.determinants.pairing import Paired, pair_orbitals
-from nonorth2q.numeric.determinants.strings import occupations
+from nonorth2q.numeric.determinants.strings import count_strings, minors, occupations
 from nonorth2q.orbitals.arrays import Array
 from nonorth2q.progress import progress
 
@@ -30,7 +32,7 @@ def string_pairs(
     count, size, _ = strings.shape
     require_memory(64 * count**2 * size**2, f"the densities between {count:,} strings")
     antisymmetrized = (eri - eri.swapaxes(1, 3)).reshape(size**2, size**2)
-    batches = np.array_split(np.arange(count), min(count, _BATCHES))
+    batches = np.array_split(np.arange(count), min(count, _BATCHES if executor else count))
     jobs = [partial(_rows, bras, strings, overlap, core, antisymmetrized) for bras in batches]
     results = [job if executor is None else executor.submit(job).result for job in jobs]
     rows: list[StringPairs] = []
@@ -57,17 +59,65 @@ def _rows(
     return rows
 
 
-def same_spin_density(strings: Array, overlap: Array, weights: Array) -> Array:
+def transition_density(
+    strings: Sequence[Array],
+    overlaps: Sequence[Array],
+    pairs: Sequence[StringPairs],
+    states: Array,
+    ranks: Ranks,
+) -> Array:
+    """The part of a density that has these ranks, in b̃† and b̃.
+
+    `states` holds the bra and the ket, each as [up string, down string]. The other arguments have
+    one entry for each spin.
+    """
+    size = len(overlaps[0])
+    # The spin of the higher rank is worked through bra by bra. That of the lower is held whole.
+    high, low = (0, 1) if ranks[0] >= ranks[1] else (1, 0)
+    left, right = (state.T if high else state for state in (states[0].conj(), states[1]))
+    counts, subsets = left.shape, [count_strings(size, ranks[spin]) for spin in (high, low)]
+    entries = (counts[1] * subsets[1]) ** 2 + 4 * max(counts) * subsets[0] ** 2
+    require_memory(32 * entries, f"the densities between {max(counts):,} strings")
+
+    def densities(spin: int, bra: int) -> Array:
+        if ranks[spin] < 2:
+            known = pairs[spin].densities if ranks[spin] else pairs[spin].overlaps
+            return np.asarray(known[bra].reshape(len(known), -1))
+        return _packed_densities(strings[spin][bra], strings[spin], overlaps[spin], ranks[spin])
+
+    held = np.array([densities(low, bra) for bra in range(counts[1])])
+    if (ranks[high], ranks[low]) == (2, 0):
+        return _same_spin_density(strings[high], overlaps[high], left @ held[..., 0] @ right.T)
+    total = np.zeros(np.square(subsets), np.result_type(states, held, pairs[high].densities))
+    with progress("Pairing determinants", counts[0]) as advance:
+        for bra, row in enumerate(left):
+            total += densities(high, bra).T @ (right @ np.tensordot(row, held, 1))
+            advance()
+    total = total.reshape(np.repeat(subsets, 2))
+    return unpack(total.transpose(2, 3, 0, 1) if high else total, size, ranks)
+
+
+def _same_spin_density(strings: Array, overlap: Array, weights: Array) -> Array:
     """Σ weights[bra,ket] ⟨bra| b̃†_p b̃†_r b̃_s b̃_q |ket⟩ as [p,q,r,s]."""
     size = len(overlap)
     total = np.zeros((size**2, size**2), np.result_type(strings, overlap, weights))
-    for bra, row in zip(strings, weights, strict=True):
-        paired = pair_orbitals(bra, strings, overlap)
-        products = _products(paired)
-        partners = (row[:, None, None] * _pair_cofactors(paired)) @ products
-        total += products.reshape(-1, size**2).T @ partners.reshape(-1, size**2)
+    with progress("Pairing determinants", len(strings)) as advance:
+        for bra, row in zip(strings, weights, strict=True):
+            paired = pair_orbitals(bra, strings, overlap)
+            products = _products(paired)
+            partners = (row[:, None, None] * _pair_cofactors(paired)) @ products
+            total += products.reshape(-1, size**2).T @ partners.reshape(-1, size**2)
+            advance()
     direct = (total + total.T).reshape((size,) * 4)
     return np.asarray(direct - direct.swapaxes(1, 3))
+
+
+def _packed_densities(bra: Array, strings: Array, overlap: Array, rank: int) -> Array:
+    """⟨bra| C†_P C_Q |ket⟩ as [ket, PQ], for all sets P and Q of `rank` orbitals."""
+    paired = pair_orbitals(bra, strings, overlap)
+    cofactors = paired.cofactors(occupations(strings.shape[2], rank))
+    left, right = minors(paired.left.conj(), rank), minors(paired.right, rank)
+    return np.asarray((left * cofactors[:, None, :]) @ right.swapaxes(1, 2)).reshape(len(left), -1)
 
 
 def _products(paired: Paired) -> Array:

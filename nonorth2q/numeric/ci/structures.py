@@ -6,11 +6,15 @@ from itertools import chain, combinations, product
 from math import comb
 
 from nonorth2q.algebra.term.terms import permutation_sign
-from nonorth2q.counts import as_count, resolve_spin
-from nonorth2q.errors import InputError
+from nonorth2q.counts import as_count, in_digits, resolve_spin
+from nonorth2q.errors import InputError, LimitError
 from nonorth2q.limits import require_memory
+from nonorth2q.progress import progress
 
 Bonds = tuple[tuple[int, int], ...]
+
+# Listing more would take minutes, and no solver could hold the matrices between them.
+MOST_STRUCTURES = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -18,6 +22,15 @@ class Structure:
     """Π (b†_i↑ b†_j↓ + b†_j↑ b†_i↓) over the bonds, times lone pairs and unpaired up electrons.
 
     Its total spin is half the number of unpaired electrons, and M = S.
+
+    Args:
+        bonds: the pairs of orbitals whose electrons are coupled to a singlet.
+        lone_pairs: the orbitals that hold two electrons.
+        unpaired: the orbitals that hold one up electron.
+
+    Examples:
+        >>> print(nq.Structure([(0, 1)], lone_pairs=[2], unpaired=[3]))
+        0-1 2: 3·
     """
 
     bonds: Bonds = ()
@@ -44,7 +57,12 @@ class Structure:
         )
 
     def determinants(self) -> dict[tuple[tuple[int, ...], tuple[int, ...]], int]:
-        """The sign of each determinant (up orbitals, down orbitals) in the structure."""
+        """The sign of each determinant (up orbitals, down orbitals) in the structure.
+
+        Examples:
+            >>> nq.Structure([(0, 1)]).determinants()
+            {((0,), (1,)): 1, ((1,), (0,)): 1}
+        """
         expansion = {}
         for pairs in product(*((bond, bond[::-1]) for bond in self.bonds)):
             up = [*self.lone_pairs, *(i for i, _ in pairs), *self.unpaired]
@@ -71,6 +89,15 @@ def rumer_structures(
         ionic: how many more lone pairs than the covalent structures have are allowed. True
             allows all, which spans the full space of that spin. The covalent ones come first.
         closed: other orbitals, which hold a lone pair in every structure.
+
+    Raises:
+        LimitError: at once, if there are more than a million.
+
+    Examples:
+        >>> [str(structure) for structure in nq.rumer_structures(4)]
+        ['0-1 2-3', '0-3 1-2']
+        >>> [str(structure) for structure in nq.rumer_structures(2, ionic=True)]
+        ['0-1', '0:', '1:']
     """
     ring = list(
         orbitals if isinstance(orbitals, Iterable) else range(as_count(orbitals, "orbitals"))
@@ -85,16 +112,20 @@ def rumer_structures(
         * (comb(count - 2 * n, down - n) * (up - down + 1) // (up - n + 1))
         for n in range(fewest, most + 1)
     )
+    if total > MOST_STRUCTURES:
+        raise LimitError(
+            f"there are {in_digits(total)} structures, and at most {MOST_STRUCTURES:,} are listed; "
+            "choose fewer active orbitals or fewer ionic structures"
+        )
     require_memory(total * (400 + 60 * count), f"a list of {total:,} structures")
     structures = []
-    for pair_count in range(fewest, most + 1):
-        for pairs in combinations(ring, pair_count):
+    with progress("Listing structures", total) as advance:
+        for pairs in chain.from_iterable(combinations(ring, n) for n in range(fewest, most + 1)):
             rest = [orbital for orbital in ring if orbital not in pairs]
-            for singles in combinations(rest, count - 2 * pair_count):
-                structures += [
-                    Structure(bonds, (*closed, *pairs), unpaired)
-                    for bonds, unpaired in _couplings(singles, up - down)
-                ]
+            for singles in combinations(rest, count - 2 * len(pairs)):
+                for bonds, unpaired in _couplings(singles, up - down):
+                    structures.append(Structure(bonds, (*closed, *pairs), unpaired))
+                    advance()
     return structures
 
 

@@ -28,6 +28,14 @@ class Paired(NamedTuple):
 
 def pair_orbitals(left: Array, right: Array, overlap: Array) -> Paired:
     """Pair the orbitals in the columns of `left` and `right` by a singular value decomposition."""
+    # Columns of very unequal length would cost the short ones their digits.
+    phase = np.ones(())
+    sides = []
+    for columns in (left, right):
+        lengths = np.linalg.norm(columns, axis=-2, keepdims=True)
+        sides.append(columns / np.where(lengths > 0, lengths, 1.0))
+        phase = phase * lengths.prod(axis=(-2, -1))
+    left, right = sides
     u, overlaps, v_adjoint = np.linalg.svd(left.conj().swapaxes(-1, -2) @ overlap @ right)
-    phase = np.asarray(np.linalg.det(u) * np.linalg.det(v_adjoint))
+    phase = np.asarray(phase * np.linalg.det(u) * np.linalg.det(v_adjoint))
     return Paired(left @ u, right @ v_adjoint.conj().swapaxes(-1, -2), overlaps, phase)

@@ -6,6 +6,7 @@ from math import prod
 import numpy as np
 import scipy.sparse
 
+from nonorth2q.counts import in_digits
 from nonorth2q.limits import require_memory
 from nonorth2q.numeric.determinants.spin_parts import Parts, apply_parts
 from nonorth2q.numeric.determinants.strings import (
@@ -26,9 +27,8 @@ _TUNED = {(0, 0), (1, 0), (2, 0), (0, 1), (0, 2), (1, 1)}
 def require_vectors(count: int, orbitals: int, electrons: tuple[int, int], itemsize: int) -> None:
     """Refuse a space of determinants in which `count` vectors would not fit."""
     size = prod(count_strings(orbitals, n) for n in electrons)
-    digits = f"{size:,}" if size < 10**18 else f"about 1e{len(str(size)) - 1}"
     space = f"{electrons[0]} up and {electrons[1]} down electrons in {orbitals} orbitals"
-    require_memory(count * size * itemsize, f"the {digits} determinants of {space}")
+    require_memory(count * size * itemsize, f"the {in_digits(size)} determinants of {space}")
 
 
 class SectorOperator:

@@ -15,6 +15,7 @@ import scipy.linalg
 import scipy.sparse
 
 from nonorth2q.algebra.term.terms import permutation_sign
+from nonorth2q.counts import in_digits
 from nonorth2q.limits import require_memory
 from nonorth2q.orbitals.arrays import Array, freeze
 
@@ -27,7 +28,7 @@ def count_strings(orbitals: int, electrons: int) -> int:
 def occupations(orbitals: int, electrons: int) -> Array:
     """The occupied orbitals of each string, one row a string."""
     count = count_strings(orbitals, electrons)
-    require_memory(count * (64 + 16 * electrons), f"a list of {count:,} strings")
+    require_memory(count * (64 + 16 * electrons), f"a list of {in_digits(count)} strings")
     falling = list(combinations(reversed(range(orbitals)), electrons))
     return np.array(falling, dtype=np.intp).reshape(count, electrons)[::-1, ::-1].copy()
 
@@ -59,7 +60,7 @@ def creations(orbitals: int, electrons: int, rank: int) -> Creations:
         nothing = np.zeros((0, 0), dtype=np.intp)
         return Creations(nothing, nothing, nothing)
     size = comb(orbitals, electrons) * comb(electrons, rank)
-    require_memory(8 * size * (3 * electrons + 4), f"a table of {size:,} excitations")
+    require_memory(8 * size * (3 * electrons + 4), f"a table of {in_digits(size)} excitations")
     short = occupations(orbitals, electrons - rank)
     is_empty = np.ones((len(short), orbitals), dtype=bool)
     np.put_along_axis(is_empty, short, False, axis=1)
@@ -135,15 +136,37 @@ def pack(array: Array, ranks: Sequence[int]) -> Array:
     return array
 
 
+def minors(columns: Array, rank: int) -> Array:
+    """[…, P, I] = det columns[…, P, I], for all sets P of `rank` rows and I of `rank` columns."""
+    result = np.ones((*columns.shape[:-2], 1, 1), columns.dtype)
+    for size in range(1, rank + 1):
+        rows, chosen = (occupations(count, size) for count in columns.shape[-2:])
+        # Laplace's expansion along the last column.
+        last, smaller = columns[..., chosen[:, -1]], result[..., addresses(chosen[:, :-1])]
+        terms = (
+            (-1) ** (size - 1 - n)
+            * last[..., rows[:, n], :]
+            * smaller[..., addresses(np.delete(rows, n, axis=1)), :]
+            for n in range(size)
+        )
+        result = reduce(np.add, terms)
+    return result
+
+
 def transform_strings(matrix: Array, electrons: int, vectors: Array) -> Array:
     """Re-expand vectors (along axis 0) over strings of the orbitals χ·matrix in strings of χ.
 
     The LU factors of the matrix change one orbital at a time, which is a one-body operation:
-    Malmqvist's sequential transformation. No determinant is computed.
+    Malmqvist's sequential transformation. No determinant is computed. The matrix may have fewer
+    columns than rows.
     """
     orbitals = len(matrix)
     if electrons == 0:
         return vectors
+    if missing := orbitals - matrix.shape[1]:
+        # The strings of the first orbitals come first, so the others are added at the end.
+        matrix = np.pad(matrix, ((0, 0), (0, missing)))
+        vectors = np.pad(vectors, ((0, comb(orbitals, electrons) - len(vectors)), (0, 0)))
     rows, lower, upper = scipy.linalg.lu(matrix, p_indices=True)
     result = np.array(vectors, dtype=np.result_type(vectors, matrix), order="C")
     subset, target, sign = creations(orbitals, electrons, 1)

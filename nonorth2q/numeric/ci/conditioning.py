@@ -1,0 +1,97 @@
+"""Nearly dependent orbitals: dropping directions of S, and what rounding does to an energy."""
+
+import warnings
+
+import numpy as np
+import scipy.linalg
+
+from nonorth2q.errors import ConditioningWarning, LinearDependenceError
+from nonorth2q.numeric.ci.solution import Solution
+from nonorth2q.orbitals.arrays import Array, adjoint, magnitude
+from nonorth2q.orbitals.orthogonalization import orthogonalize
+from nonorth2q.orbitals.overlap import EPSILON, ILL_CONDITIONED, canonical_frame, is_singular
+from nonorth2q.orbitals.transforms import transform_axes
+
+# The errors of an energy, in hartree, above which it comes with a warning or is refused.
+WORTH_A_WARNING = 1e-8
+NOISE = 1e-2
+# Integral programs and index transformations lose a few units in the last place.
+_ROUNDING = 4 * EPSILON
+_REMEDY = "Drop the nearly dependent directions of S with threshold= (--threshold), such as 1e-6"
+
+
+def kept_frame(overlap: Array, threshold: float | None) -> Array:
+    """C with C†SC = 1 for the directions that the threshold keeps. A warning names the others."""
+    if threshold and (is_singular(overlap) or np.linalg.eigvalsh(overlap)[0] < threshold):
+        return np.asarray(orthogonalize(overlap, "canonical", threshold=threshold))
+    if is_singular(overlap):
+        raise LinearDependenceError(f"the overlap is singular. {_REMEDY}")
+    return canonical_frame(overlap)
+
+
+def condition(overlap: Array, dropped: int) -> float:
+    """cond(S) of the normalised orbitals, once its lowest few directions are dropped."""
+    values = np.linalg.eigvalsh(overlap / _scales(overlap))
+    return float(values[-1] / max(values[min(dropped, len(values) - 1)], EPSILON))
+
+
+def _scales(overlap: Array) -> Array:
+    norms = np.sqrt(np.abs(overlap.diagonal()))
+    return np.outer(*[np.where(norms > 0, norms, 1.0)] * 2)
+
+
+def lowdin_frame(vectors: Array) -> Array:
+    """The orthonormal vectors nearest to the columns, B (B†B)^(−1/2), however unequal their norms.
+
+    Pivoting first sorts the columns by size, so that the small ones keep their digits.
+    """
+    basis, triangle, order = scipy.linalg.qr(vectors, mode="economic", pivoting=True)
+    left, _, right = scipy.linalg.svd(adjoint(triangle), full_matrices=False, lapack_driver="gesvd")
+    return np.asarray((basis @ adjoint(left @ right))[:, np.argsort(order)])
+
+
+def vouch_for(solution: Solution, condition: float, cancellation: float = 0.0) -> None:
+    """Warn if rounding has cost the solution digits, and refuse it if its energies are noise.
+
+    Args:
+        condition: cond(S) of the orbitals that the solution uses.
+        cancellation: the size of the terms that cancel in the energy, apart from those orbitals.
+    """
+    error = _ROUNDING * cancellation
+    # Below this the densities are too small to matter, and not worth computing.
+    if EPSILON * condition**2 > 0.01 * WORTH_A_WARNING:
+        error += max(_energy_error(solution, root) for root in range(len(solution.energies)))
+    if condition <= ILL_CONDITIONED and error <= WORTH_A_WARNING:
+        return
+    if error > 2 * _ROUNDING * cancellation or condition > ILL_CONDITIONED:
+        cause, remedy = f"the overlap is ill-conditioned, cond(S) = {condition:.1e}", _REMEDY
+    else:
+        cause, remedy = "the members of the space are nearly dependent", "Leave some of them out"
+    if error > NOISE:
+        raise LinearDependenceError(
+            f"{cause}: the energy would be noise, with a rounding error of about {error:.0e} "
+            f"hartree. {remedy}"
+        )
+    rest = f", and the vectors, weights and densities by a share of {EPSILON * condition**2:.0e}"
+    warnings.warn(
+        f"{cause}: rounding may have changed the energies by about {error:.0e} hartree"
+        f"{rest * (ILL_CONDITIONED < condition < EPSILON**-0.5)}"
+        f"{', and the vectors, weights and densities far more' * (condition >= EPSILON**-0.5)}. "
+        f"{remedy}",
+        ConditioningWarning,
+        stacklevel=4,
+    )
+
+
+def _energy_error(solution: Solution, root: int) -> float:
+    """The change of E = Σ hP + ½ Σ gP₂, to first order, if each integral is rounded on its own."""
+    integrals = solution.integrals
+    core, eri = integrals.hamiltonian_arrays()
+    scales = _scales(integrals.overlap)
+    # The densities P over the duals take an S⁻¹ on each upper index.
+    inverse = np.linalg.pinv(integrals.overlap / scales, 8 * EPSILON, hermitian=True) / scales
+    raising = [inverse, np.eye(len(inverse))]
+    one, two = (transform_axes(solution.rdm(order, root), raising * order) for order in (1, 2))
+    # An error in S weighs as much as an orbital's energy.
+    terms = (one * core, one * integrals.overlap * magnitude(core / scales), two * eri)
+    return _ROUNDING * float(sum(np.linalg.norm(term.ravel()) for term in terms))
