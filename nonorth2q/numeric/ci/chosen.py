@@ -240,8 +240,8 @@ def _are_independent(strings: Array, overlap: Array) -> Array:
 def _drop_directions(space: ChosenSpace, integrals: Integrals, threshold: float | None) -> int:
     """Take out of the members' orbitals what a threshold drops. Return how many directions."""
     overlaps = overlap_of_each_spin(integrals)
-    overlaps = overlaps[:1] if np.array_equal(*overlaps) else overlaps
+    overlaps = overlaps[:1] if np.array_equal(overlaps[0], overlaps[1]) else overlaps
     frames = [kept_frame(overlap, threshold) for overlap in overlaps]
     if dropped := max(len(frame) - frame.shape[1] for frame in frames):
         space.project([C @ (adjoint(C) @ S) for C, S in zip(frames, overlaps, strict=True)])
-    return dropped
+    return int(dropped)

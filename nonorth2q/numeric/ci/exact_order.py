@@ -12,7 +12,8 @@ def lowest(energies: list[sympy.Expr], roots: int) -> list[sympy.Expr]:
     if all(energy.is_number for energy in energies):
         return sorted(energies, key=_real_then_imaginary)[:roots]
     is_below = cache(lambda low, high: _sign(high - low) in (0, 1))
-    rest, found = list(energies), []
+    rest = list(energies)
+    found: list[sympy.Expr] = []
     while len(found) < roots:
         first = next((low for low in rest if all(is_below(low, high) for high in rest)), None)
         if first is None:
