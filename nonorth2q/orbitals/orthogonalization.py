@@ -1,18 +1,21 @@
 """Orthonormal orbitals ψ = χC, with C†SC = 1."""
 
-import warnings
 from collections.abc import Iterable, Sequence
-from numbers import Real
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import scipy.linalg
 import sympy
+from numpy.typing import ArrayLike
 
-from nonorth2q.errors import ConditioningWarning, InputError, LinearDependenceError
+from nonorth2q.errors import InputError, LinearDependenceError
 from nonorth2q.orbitals import symbolic_matrices, symbolic_schemes
 from nonorth2q.orbitals.arrays import Array, adjoint, agree, as_array, as_numbers, is_exact
-from nonorth2q.orbitals.overlap import EPSILON, as_overlap, is_singular
+from nonorth2q.orbitals.canonical_scheme import canonical_orbitals
+from nonorth2q.orbitals.overlap import as_overlap, as_threshold
+
+MatrixLike: TypeAlias = ArrayLike | sympy.MatrixBase
+Matrix: TypeAlias = Array | sympy.Matrix
 
 # The options that each scheme takes.
 SCHEMES = {
@@ -25,28 +28,40 @@ SCHEMES = {
 
 
 def orthogonalize(
-    S: Any,
+    S: MatrixLike,
     method: str = "symmetric",
-    weights: Any = None,
+    weights: MatrixLike | None = None,
     order: Sequence[int] | None = None,
     threshold: float | None = None,
     *,
     core: Sequence[int] | None = None,
-    unitary: Any = None,
-) -> Any:
-    """C with C†SC = 1. Except in the canonical scheme, column i descends from orbital i.
+    unitary: MatrixLike | None = None,
+) -> Matrix:
+    """The matrix C of orthonormal orbitals ψ = χC, with C†SC = 1.
 
-    - "symmetric" (or "lowdin"): S^(−½), the set nearest to the original. Times `unitary`, it is
-      the general solution.
-    - "canonical": U s^(−½), by falling eigenvalue s, each with its largest entry positive.
-      Eigenvalues below `threshold` are dropped, and a warning reports them.
-    - "schmidt": one after the other in `order`; the first keeps its direction.
-    - "weighted": W (W S W)^(−½). `weights` is the diagonal of W, or all of a Hermitian W, which
-      may be indefinite. A large weight keeps an orbital near to what it was.
-    - "staged": the `core` orbitals are kept, made orthonormal only among themselves; the others
-      lose their part along them and are then treated symmetrically, or with `weights`.
+    Except in the canonical scheme, column i descends from orbital i. The schemes are:
 
-    A SymPy matrix gives an exact SymPy matrix.
+    - "symmetric" (or "lowdin"): S^(−½), the set nearest to the original.
+    - "canonical": U s^(−½), by falling eigenvalue s. The first of each column's largest entries is
+      positive, and within a degenerate level each column in turn leans on one orbital.
+    - "schmidt": one orbital after the other. The first keeps its direction.
+    - "weighted": W (W S W)^(−½). A large weight keeps an orbital near to what it was.
+    - "staged": the core orbitals are made orthonormal only among themselves. The others lose
+      their part along them, and are then treated symmetrically or with weights.
+
+    Args:
+        S: the overlap matrix. A SymPy matrix gives an exact SymPy matrix.
+        method: the name of the scheme.
+        weights: for "weighted" and "staged", the diagonal of W, or all of a Hermitian W, which may
+            be indefinite. `fit_weights` finds good ones.
+        order: for "schmidt", the order of the orbitals.
+        threshold: for "canonical", drop the eigenvalues below this. A warning reports them.
+        core: for "staged", the core orbitals.
+        unitary: for "symmetric", a matrix U. S^(−½) U is the general solution.
+
+    Examples:
+        >>> nq.orthogonalize([[1, 0.6], [0.6, 1]], "schmidt").round(2).tolist()
+        [[1.0, -0.75], [0.0, 1.25]]
     """
     method = "symmetric" if method == "lowdin" else method
     if method not in SCHEMES:
@@ -55,14 +70,16 @@ def orthogonalize(
     for name, value in zip(names, (weights, order, threshold, core, unitary), strict=True):
         if value is not None and name not in SCHEMES[method]:
             raise InputError(f"the {method} scheme takes no {name}")
-    if threshold is not None and not (isinstance(threshold, Real) and float(threshold) >= 0):
-        raise InputError(f"threshold must be a number, 0 or more, not {threshold!r}")
-    overlap = as_overlap(S, allow_singular=bool(threshold))
+    threshold = as_threshold(threshold)
+    try:
+        overlap = as_overlap(S, allow_singular=bool(threshold))
+    except LinearDependenceError as error:
+        raise LinearDependenceError(f"{error}, in the canonical scheme") from None
     size = len(overlap)
     if method == "canonical":
         if is_exact(overlap):
             return symbolic_schemes.canonical(overlap, threshold)
-        return _canonical(overlap, threshold or 0.0)
+        return canonical_orbitals(overlap, threshold or 0.0)
 
     if method == "weighted" and weights is None:
         raise InputError("the weighted scheme needs weights: a vector, or a Hermitian matrix")
@@ -112,58 +129,12 @@ def _in_stages(overlap: Array, stages: list[list[int]], weights: Array) -> Array
     return np.asarray(result[np.ix_(back, back)])
 
 
-def _canonical(overlap: Array, threshold: float) -> Array:
-    rounding = 8 * len(overlap) * EPSILON * np.linalg.norm(overlap, 2)
-    if is_singular(overlap):
-        values, vectors = (array[..., ::-1] for array in np.linalg.eigh(overlap))
-        if threshold <= rounding:
-            raise LinearDependenceError(
-                f"the overlap is singular, and its null eigenvalues are lost in rounding: drop "
-                f"them with a threshold above {rounding:.0e}"
-            )
-        columns = vectors / np.sqrt(np.maximum(values, rounding))
-    else:
-        # Through the Cholesky factor, C is orthonormal however unequal the orbitals' norms are.
-        upper = scipy.linalg.cholesky(overlap)
-        rotation, roots, vectors = scipy.linalg.svd(upper, lapack_driver="gesvd")
-        values, vectors = roots**2, adjoint(vectors)
-        columns = scipy.linalg.solve_triangular(upper, rotation)
-    kept = values >= threshold
-    if not kept.any():
-        raise InputError(
-            f"threshold={threshold:g} would drop all: the largest eigenvalue is {values[0]:g}"
-        )
-    if not kept.all():
-        dropped = "; ".join(
-            f"eigenvalue {value:.2e}, mostly orbitals "
-            + ", ".join(map(str, np.flatnonzero(np.abs(vector) > 0.3 * np.abs(vector).max())))
-            for value, vector in zip(values[~kept], vectors.T[~kept], strict=True)
-        )
-        message = f"dropped {(~kept).sum()} of {len(values)} canonical orbitals: {dropped}"
-        warnings.warn(message, ConditioningWarning, stacklevel=3)
-    gaps = -np.diff(values[kept])
-    starts = np.flatnonzero(gaps > np.minimum(rounding, 1e-6 * values[kept][1:])) + 1
-    return np.hstack(
-        [columns[:, n] @ _gauge(vectors[:, n]) for n in np.split(np.flatnonzero(kept), starts)]
-    )
-
-
-def _gauge(vectors: Array) -> Array:
-    """The unitary that fixes the signs, and the mixing within a degenerate level.
-
-    Each new vector leans as far as it can on one orbital: the first of those that weigh most.
-    """
-    rest, columns = adjoint(vectors), []
-    for _ in range(vectors.shape[1]):
-        norms = np.linalg.norm(rest, axis=0)
-        pivot = np.argmax(norms > (1 - 1e-8) * norms.max())
-        columns.append(rest[:, pivot] / norms[pivot])
-        rest = rest - np.outer(columns[-1], columns[-1].conj() @ rest)
-    return np.array(columns).T
-
-
-def weight_matrix(weights: Any, size: int) -> Array:
+def weight_matrix(weights: MatrixLike, size: int) -> Array:
     """W, from its diagonal or as a whole: Hermitian and not singular."""
+    if isinstance(weights, str):
+        raise InputError(
+            f"weights must be numbers, not {weights!r}; fit_weights(integrals, measure) finds some"
+        )
     matrix = as_array(weights, "weights")
     if matrix.shape in ((size,), (size, 1)):
         matrix = np.diag(matrix.ravel())
