@@ -1,20 +1,26 @@
 """The spin-adapted reduced Hamiltonian (SRH), from closed-form traces."""
 
+import warnings
 from functools import cached_property
 from math import factorial
-from typing import Any, NamedTuple
+from typing import NamedTuple, get_args
 
 import numpy as np
 import scipy.sparse
+from numpy.typing import ArrayLike
 
 from nonorth2q.algebra.indices import indices
 from nonorth2q.algebra.ladders import E
 from nonorth2q.counts import as_count
 from nonorth2q.errors import InputError
 from nonorth2q.limits import require_memory
-from nonorth2q.numeric.eigenpairs import eigenpairs
+from nonorth2q.numeric.averages import pair_models
+from nonorth2q.numeric.averages.hartree_fock import hartree_fock_orbitals
+from nonorth2q.numeric.averages.pair_models import ModelName, PairModel
+from nonorth2q.numeric.averages.spectrum import Spectrum, relative_noise, spectrum
 from nonorth2q.numeric.formulas.evaluation import evaluate
-from nonorth2q.orbitals.arrays import Array, adjoint, freeze
+from nonorth2q.orbitals.arrays import Array, adjoint, freeze, magnitude
+from nonorth2q.orbitals.degeneracy import fixed_mixing
 from nonorth2q.orbitals.integrals import Integrals, require_integrals
 from nonorth2q.orbitals.transforms import transform_axes
 from nonorth2q.theory.hamiltonians import hamiltonian
@@ -31,7 +37,9 @@ class Eigensystem(NamedTuple):
     right: Array
 
 
-def spin_space(integrals: Integrals, electrons: Any, spin: Any) -> tuple[int, float]:
+def spin_space(
+    integrals: Integrals, electrons: int | None, spin: float | None
+) -> tuple[int, float]:
     """N and S for a trace. Without a spin, S is the M that the integrals carry, or the lowest."""
     require_integrals(integrals)
     if integrals.spin_orbitals:
@@ -46,6 +54,11 @@ class ReducedHamiltonian:
     Attributes:
         tensor: its upper indices come first. It is not symmetric unless S = 1.
         dimension: D(0), the number of states.
+
+    Examples:
+        >>> reduced = nq.reduced_hamiltonian(nq.load("water"))
+        >>> reduced.matrix.shape, reduced.symmetric.shape, reduced.antisymmetric_labels[:2]
+        ((49, 49), (28, 28), [(0, 1), (0, 2)])
     """
 
     def __init__(
@@ -108,35 +121,118 @@ class ReducedHamiltonian:
             raise InputError("the blocks need numerical integrals; .tensor holds the exact values")
         return freeze(np.asarray(pairs @ self.matrix @ pairs.T))
 
-    def eig(self, block: str | None = None) -> Eigensystem:
-        """The eigenvalues, with left and right eigenvectors that are biorthonormal.
+    def _spectrum(self, block: str | None, noise: float) -> Spectrum:
+        """The spectrum, if the orbitals are orthonormal. `noise` is relative to the tensor."""
+        matrix = self.matrix if block is None else self._block(_BLOCK_SIGNS[block])
+        noise *= magnitude(self.tensor)
+        return spectrum(matrix, noise, hermitian=self._integrals.is_hermitian)
 
-        They belong to `matrix`, or to the block "symmetric" or "antisymmetric". They are found in
-        an orthonormal frame, where degenerate ones can be told apart, and then carried back.
+    def _in_frame(self, frame: Array | None = None) -> tuple["ReducedHamiltonian", Array]:
+        require_memory(10 * self.tensor.nbytes, "the eigenvectors of the reduced Hamiltonian")
+        integrals, frame = self._integrals.orthonormalized(frame)
+        settings = (self.electrons, self.spin, self.order, self._normalized)
+        return ReducedHamiltonian(integrals, *settings), frame
+
+    def eig(self, block: str | None = None) -> Eigensystem:
+        """The rising eigenvalues, with left and right eigenvectors that are biorthonormal.
+
+        They are found in orthonormal orbitals, where degenerate ones can be told apart, and then
+        carried back. The first of each right vector's largest entries is positive, and within a
+        degenerate level each vector in turn leans on one row.
+
+        Args:
+            block: "symmetric" or "antisymmetric" for that block; left out, all of `matrix`.
+
+        Examples:
+            >>> reduced = nq.reduced_hamiltonian(nq.load("water"))
+            >>> values, left, right = reduced.eig("symmetric")
+            >>> np.allclose(right * values @ left.T, reduced.symmetric)
+            True
         """
         if block is not None and block not in _BLOCK_SIGNS:
             raise InputError(f'block must be "symmetric" or "antisymmetric", not {block!r}')
-        require_memory(8 * self.tensor.nbytes, "the eigenvectors of the reduced Hamiltonian")
-        integrals, frame = self._integrals.orthonormalized()
-        twin = ReducedHamiltonian(
-            integrals, self.electrons, self.spin, self.order, self._normalized
-        )
-        matrix = twin.matrix if block is None else twin._block(_BLOCK_SIGNS[block])
-        values, right = eigenpairs(matrix, hermitian=integrals.is_hermitian)
-        left = right if integrals.is_hermitian else adjoint(np.linalg.inv(right))
+        pairs = None if block is None else self._pair_functions(_BLOCK_SIGNS[block])
+        twin, frame = self._in_frame()
+        found = twin._spectrum(block, relative_noise(self._integrals.overlap))
 
         def carried_back(vectors: Array, orbital_matrix: Array) -> Array:
-            pairs = None if block is None else self._pair_functions(_BLOCK_SIGNS[block])
             full = vectors if pairs is None else pairs.T @ vectors
-            shaped = full.reshape((len(frame),) * self.order + (len(values),))
+            shaped = full.reshape((len(frame),) * self.order + (len(found.values),))
             # Each transformed axis moves to the end, which brings the columns to the front.
             moved = (
                 transform_axes(shaped, [orbital_matrix] * self.order).reshape(full.shape[::-1]).T
             )
             return moved if pairs is None else np.asarray(pairs @ moved)
 
-        inverse = adjoint(frame) @ self._integrals.overlap
-        return Eigensystem(values, carried_back(left, adjoint(frame)), carried_back(right, inverse))
+        left = carried_back(found.left, adjoint(frame))
+        right = carried_back(found.right, adjoint(frame) @ self._integrals.overlap)
+        for level in found.levels:
+            mixing = fixed_mixing(right, found.values, level, found.noise)
+            left[:, level], right[:, level] = left[:, level] @ mixing, right[:, level] @ mixing
+        return Eigensystem(found.values, left, right)
+
+    def pair_model(
+        self, occupied: ArrayLike | None = None, model: ModelName = "independent"
+    ) -> PairModel:
+        """The 2-RDM Σ n_I |R_I⟩⟨L_I| over the eigenvectors of the 2-SRH, and its energy.
+
+        The weight w_I = ⟨L_I|P|R_I⟩ is the part of a vector that lies in the pairs of one
+        closed-shell determinant. Neither model is variational. A warning says where degenerate or
+        diffuse vectors make the choice ambiguous.
+
+        Args:
+            occupied: the doubly occupied orbitals in columns, which need not be orthonormal. Left
+                out, they are those of Hartree–Fock.
+            model: "independent" gives n_I = 1 to the vectors of largest weight, as many as the
+                determinant has pairs, and is exact for two electrons. "mixed" takes n_I = w_I.
+
+        Examples:
+            >>> reduced = nq.reduced_hamiltonian(nq.load("water"))
+            >>> round(reduced.pair_model().energy, 4)
+            -74.94...
+        """
+        if model not in get_args(ModelName):
+            raise InputError(f'model must be "independent" or "mixed", not {model!r}')
+        if self.order != 2 or self.spin or not self.electrons:
+            raise InputError(
+                "a pair model needs order 2 and a closed shell of two or more electrons, not order "
+                f"{self.order} with N = {self.electrons} and S = {self.spin:g}"
+            )
+        integrals, pairs = self._integrals, self.electrons // 2
+        integrals.require_numbers("a pair model")
+        occupied = hartree_fock_orbitals(integrals, pairs) if occupied is None else occupied
+        twin, frame = self._in_frame(
+            pair_models.determinant_frame(integrals.overlap, occupied, pairs)
+        )
+        noise, blocks, doubts = relative_noise(integrals.overlap), {}, []
+        density = np.zeros(self.matrix.shape)
+        for (block, sign), name, states in zip(
+            _BLOCK_SIGNS.items(), ("H⁺", "H⁻"), (1, 3), strict=True
+        ):
+            inside = np.array([max(pair) < pairs for pair in self._labels(sign)], dtype=bool)
+            blocks[block] = filled = pair_models.filled_block(
+                twin._spectrum(block, noise), inside, model, hermitian=integrals.is_hermitian
+            )
+            functions = self._pair_functions(sign)
+            density = density + 2 * states * (functions.T @ filled.density @ functions)
+            doubts += [f"the pair model is ambiguous: in {name}, {text}" for text in filled.doubts]
+        for doubt in doubts:
+            warnings.warn(doubt, stacklevel=2)
+
+        rdm = density.reshape(self.tensor.shape).swapaxes(1, 2)
+        energy = (twin._integrals.generalized(self.electrons) * rdm).sum() / 2 + integrals.constant
+        # b† goes back with the inverse of the frame, and b̃ with the frame itself.
+        rdm = transform_axes(rdm, (adjoint(frame) @ integrals.overlap, frame.T) * 2)
+        return PairModel(
+            model,
+            (
+                energy.real if integrals.is_hermitian else pair_models.real_if_rounding(energy)
+            ).item(),
+            freeze(pair_models.real_if_rounding(rdm)),
+            {block: filled.occupations for block, filled in blocks.items()},
+            {block: filled.weights for block, filled in blocks.items()},
+            tuple(doubts),
+        )
 
 
 def reduced_hamiltonian(
@@ -147,10 +243,21 @@ def reduced_hamiltonian(
     *,
     normalized: bool = False,
 ) -> ReducedHamiltonian:
-    """The spin-adapted reduced Hamiltonian of Surján and Valdemoro, in the overlapping basis.
+    """The spin-adapted reduced Hamiltonian Tr(Ĥ E) / order! of Surján and Valdemoro.
 
-    No determinant is listed: time and memory follow the size of the result. Ĥ is the electronic
-    Hamiltonian, without the constant. `normalized` divides by the dimension D(0).
+    It is built in the overlapping basis. No determinant is listed, so time and memory follow the
+    size of the result. Ĥ is the electronic Hamiltonian, without the constant.
+
+    Args:
+        integrals: over spatial orbitals.
+        electrons: their number; left out, that of the integrals.
+        spin: the total spin S; left out, the M that the integrals carry, or the lowest.
+        order: the number of electrons that Ĥ is reduced to.
+        normalized: divide by the dimension D(0).
+
+    Examples:
+        >>> nq.reduced_hamiltonian(nq.load("water"), spin=1)
+        <ReducedHamiltonian of order 2: K = 7, N = 10, S = 1>
     """
     count, total_spin = spin_space(integrals, electrons, spin)
     order = as_count(order, "order", 1)

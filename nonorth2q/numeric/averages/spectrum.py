@@ -1,0 +1,48 @@
+"""The eigenvectors of a reduced Hamiltonian in orthonormal orbitals, level by level."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from nonorth2q.errors import InputError
+from nonorth2q.numeric.eigenpairs import eigenpairs
+from nonorth2q.orbitals.arrays import Array, adjoint, magnitude
+from nonorth2q.orbitals.degeneracy import rising_order, split_into_levels
+from nonorth2q.orbitals.overlap import EPSILON
+
+
+class Spectrum(NamedTuple):
+    """Rising eigenvalues with biorthonormal vectors, which are orthonormal within each level.
+
+    Attributes:
+        levels: the positions of each set of degenerate values.
+        noise: the rounding error of the matrix.
+    """
+
+    values: Array
+    left: Array
+    right: Array
+    levels: list[Array]
+    noise: float
+
+
+def relative_noise(overlap: Array) -> float:
+    """A bound on the part of an integral that rounding changes, on the way to a frame."""
+    norms = np.sqrt(overlap.diagonal().real)
+    return float(min(100 * EPSILON * np.linalg.cond(overlap / np.outer(norms, norms)), 1e-9))
+
+
+def spectrum(matrix: Array, noise: float, *, hermitian: bool) -> Spectrum:
+    """The spectrum of a matrix whose entries carry the error `noise`."""
+    values, right = eigenpairs(matrix, hermitian=hermitian)
+    resolution = 100 * noise
+    order = rising_order(values, resolution)
+    values, right = values[order], right[:, order]
+    levels = split_into_levels(values, resolution)
+    if hermitian:
+        return Spectrum(values, right, right, levels, noise)
+    for level in levels:
+        right[:, level] = np.linalg.qr(right[:, level])[0]
+    if magnitude(matrix @ right - right * values) > 1e4 * resolution:
+        raise InputError("this reduced Hamiltonian is defective: its eigenvectors span too little")
+    return Spectrum(values, adjoint(np.linalg.inv(right)), right, levels, noise)
