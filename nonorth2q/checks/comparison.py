@@ -2,23 +2,24 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
-import scipy.optimize
+from numpy.typing import ArrayLike
 
 from nonorth2q.errors import InputError
 from nonorth2q.numeric.qubits.modes import ladder_strings
 from nonorth2q.numeric.qubits.pauli import jordan_wigner
+from nonorth2q.numeric.weights import measures
 from nonorth2q.orbitals.arrays import Array, adjoint, agree, as_array, magnitude
 from nonorth2q.orbitals.bases import as_orthonormal
 from nonorth2q.orbitals.integrals import Integrals
-from nonorth2q.orbitals.named_bases import orthonormal_basis
-from nonorth2q.orbitals.orthogonalization import weight_matrix
+from nonorth2q.orbitals.orthogonalization import orthogonalize, weight_matrix
 from nonorth2q.orbitals.overlap import as_overlap
 from nonorth2q.theory.hamiltonians import hamiltonian
 
+# The Pauli strings are counted up to so many qubits, and summed up to so many orbitals.
 MOST_QUBITS = 40
+MOST_ORBITALS = 64
 # Below this a Pauli coefficient is what rounding left of a zero, and is not counted.
 COUNTED = 1e-10
 
@@ -34,6 +35,7 @@ class SchemeReport:
         keeps_symmetry: whether the ψ transform under the symmetry as the χ do.
         nddo_neglected: the norm of the (ik|jl) in which i and k, or j and l, are on two atoms.
         pauli_terms, pauli_norm: the count and the 1-norm of Ĥ's Pauli strings, bar the identity.
+            The count is given up to 40 qubits, and the 1-norm up to 64 orbitals.
     """
 
     name: str
@@ -48,40 +50,45 @@ class SchemeReport:
 
 
 def compare_schemes(
-    integrals: Integrals | Any,
-    schemes: Mapping[str, Any] | None = None,
+    integrals: Integrals | ArrayLike,
+    schemes: Mapping[str, ArrayLike] | None = None,
     *,
-    weights: Any = None,
-    symmetry: Any = None,
+    weights: ArrayLike | None = None,
+    symmetry: ArrayLike | None = None,
 ) -> list[SchemeReport]:
-    """Measure several orthonormal bases of one set of orbitals.
+    """The measures of several orthonormal bases of one set of orbitals.
 
     Args:
         integrals: or an overlap matrix alone, if `schemes` holds matrices or S is not singular.
+            S alone spares the two-electron integrals, and leaves out the measures of Ĥ.
         schemes: a matrix C for each name; left out, the symmetric, canonical and Schmidt
             schemes, and the weighted one if there are `weights`.
+        weights: W or its diagonal, such as `fit_weights` gives.
         symmetry: a matrix R with R†SR = S, or a permutation that lists each orbital's image.
+
+    Examples:
+        >>> for report in nq.compare_schemes([[1, 0.5], [0.5, 1]], symmetry=[1, 0]):
+        ...     print(report.name, round(report.distance, 3), report.keeps_symmetry)
+        symmetric 0.136 True
+        canonical 3.268 False
+        schmidt 0.268 False
     """
-    if not isinstance(integrals, Integrals) and schemes is None:
-        integrals = Integrals(integrals)
     known = integrals if isinstance(integrals, Integrals) else None
     overlap = known.overlap if known else as_overlap(integrals, allow_singular=True)
     if overlap.dtype == object:
         raise InputError("a comparison needs a numerical overlap, not SymPy entries")
     if schemes is None:
         schemes = {
-            name: orthonormal_basis(integrals, name, {})
-            for name in ("symmetric", "canonical", "schmidt")
+            name: orthogonalize(overlap, name) for name in ("symmetric", "canonical", "schmidt")
         }
         if weights is not None:
-            schemes["weighted"] = orthonormal_basis(integrals, "weighted", {"weights": weights})
+            schemes["weighted"] = orthogonalize(overlap, "weighted", weights)
     weight = None if weights is None else weight_matrix(weights, len(overlap))
     operation = None if symmetry is None else _symmetry_matrix(symmetry, overlap)
 
     reports = []
     for name, matrix in schemes.items():
         C = as_orthonormal(matrix, overlap)
-        shares = np.abs(overlap @ C) ** 2 / overlap.diagonal().real[:, None]
         distance = weighted = keeps = None
         if C.shape == overlap.shape:
             shift = C - np.eye(len(C))
@@ -90,15 +97,13 @@ def compare_schemes(
             weighted = None if weight is None else float(np.trace(weight @ squares).real)
             if operation is not None:
                 keeps = agree(operation @ C, C @ operation, 1e-7 * magnitude(C))
-        # Each new orbital inherits the atom of an old one, and no old one is used twice.
-        parents = scipy.optimize.linear_sum_assignment(shares.T, maximize=True)[1]
-        localization = float(shares.max(axis=0).mean())
-        sizes = (_neglected(known, C, parents), *_pauli_size(known, C))
+        localization = float(measures.orbital_shares(overlap, C).max(axis=0).mean())
+        sizes = _hamiltonian_sizes(known, C)
         reports.append(SchemeReport(name, C, distance, weighted, localization, keeps, *sizes))
     return reports
 
 
-def _symmetry_matrix(symmetry: Any, overlap: Array) -> Array:
+def _symmetry_matrix(symmetry: ArrayLike, overlap: Array) -> Array:
     size, matrix = len(overlap), as_array(symmetry, "symmetry")
     if matrix.ndim == 1 and sorted(matrix.tolist()) == list(range(size)):
         matrix = np.eye(size)[:, matrix.astype(int)]
@@ -111,24 +116,25 @@ def _symmetry_matrix(symmetry: Any, overlap: Array) -> Array:
     return matrix
 
 
-def _neglected(integrals: Integrals | None, C: Array, parents: Array) -> float | None:
-    """Without known atoms, each orbital counts as an atom of its own."""
-    if integrals is None or integrals.eri is None:
-        return None
-    atoms = (
-        np.arange(len(parents)) if integrals.atoms is None else np.array(integrals.atoms)[parents]
-    )
-    one_centre = atoms[:, None] == atoms
-    eri = integrals.transform(C).hamiltonian_arrays()[1]
-    return float(np.linalg.norm(eri[~np.multiply.outer(one_centre, one_centre)]))
-
-
-def _pauli_size(integrals: Integrals | None, C: Array) -> tuple[int | None, float | None]:
-    if integrals is None or (integrals.core is None and integrals.eri is None):
-        return None, None
-    if C.shape[1] * (1 if integrals.spin_orbitals else 2) > MOST_QUBITS:
-        return None, None
-    formula = hamiltonian("overlap", bool(integrals.spin_orbitals))
-    x, z, values = jordan_wigner(ladder_strings(formula, integrals, C))
-    sizes = np.abs(values[(x | z).any(axis=1)])
-    return int((sizes > COUNTED).sum()), float(sizes.sum())
+def _hamiltonian_sizes(
+    integrals: Integrals | None, C: Array
+) -> tuple[float | None, int | None, float | None]:
+    """What NDDO neglects, and the count and the 1-norm of the Pauli strings."""
+    size = C.shape[1]
+    if integrals is None or not (
+        integrals.has_eri or (integrals.core is not None and size <= MOST_ORBITALS)
+    ):
+        return None, None, None
+    spins = 1 if integrals.spin_orbitals else 2
+    moved, _ = integrals.orthonormalized(C)
+    core, eri = moved.hamiltonian_arrays()
+    neglected = terms = norm = None
+    if integrals.has_eri:
+        neglected = measures.nddo_neglected(eri, measures.inherited_atoms(integrals, C)).value
+    if spins * size <= MOST_QUBITS:
+        formula = hamiltonian("overlap", bool(integrals.spin_orbitals))
+        x, z, values = jordan_wigner(ladder_strings(formula, moved))
+        terms = int((np.abs(values[(x | z).any(axis=1)]) > COUNTED).sum())
+    if size <= MOST_ORBITALS:
+        norm = measures.pauli_norm(core, eri, spins).value
+    return neglected, terms, norm

@@ -1,0 +1,1 @@
+"""Weights of the weighted Löwdin scheme, fitted to a measure of the Hamiltonian."""

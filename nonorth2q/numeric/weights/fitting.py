@@ -1,0 +1,153 @@
+"""Fitted weights for the weighted Löwdin scheme."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Literal, TypeAlias, get_args
+
+import numpy as np
+import scipy.optimize
+
+from nonorth2q.errors import InputError
+from nonorth2q.limits import require_memory
+from nonorth2q.numeric.weights.gradient import Measure, size_and_gradient
+from nonorth2q.numeric.weights.measures import inherited_atoms, nddo_neglected, pauli_norm
+from nonorth2q.orbitals.arrays import Array, adjoint, magnitude
+from nonorth2q.orbitals.integrals import Integrals, require_integrals
+from nonorth2q.orbitals.orthogonalization import orthogonalize
+from nonorth2q.progress import progress
+
+MeasureName: TypeAlias = Literal["nddo", "one-norm"]
+
+# No weight strays further than this factor from 1: Schmidt's limit is as good as reached.
+_WIDEST_FACTOR = 1e4
+# The kinks of the 1-norm are smoothed, less in each round, by these parts of a mean integral.
+_SOFTNESS = (1e-1, 1e-2, 1e-3)
+_STEPS = 600
+# A gain below this fraction may be rounding, and is not taken.
+_LEAST_GAIN = 1e-11
+
+
+def fit_weights(
+    integrals: Integrals, measure: MeasureName = "nddo", diagonal: bool = True
+) -> Array:
+    """The weights W for which the orbitals χ W (W S W)^(−½) make a measure of Ĥ smallest.
+
+    The search starts from Löwdin's basis, W = 1, and follows the analytic gradient downhill. So it
+    finds a local minimum that is never worse than that basis. It ends when it gains no more, or
+    after 600 steps, of which each costs one transformation of the integrals.
+
+    Args:
+        integrals: real or complex. For "nddo", their `atoms` say which orbitals share an atom;
+            without them, each orbital counts as an atom of its own.
+        measure: "nddo" is the norm of the two-electron integrals that NDDO neglects. "one-norm"
+            is Σ |c| over the Pauli strings of the qubit Hamiltonian, bar the identity.
+        diagonal: fit one weight for each orbital. False goes on from those to a full matrix.
+
+    Returns:
+        A positive vector, or a positive definite matrix, for `orthogonalize(S, "weighted", …)`.
+
+    Examples:
+        >>> water = nq.load("water")
+        >>> weights = nq.fit_weights(water)
+        >>> lowdin, *_, fitted = nq.compare_schemes(water, weights=weights)
+        >>> round(lowdin.nddo_neglected, 6), round(fitted.nddo_neglected, 6)
+        (0.372258, 0.138052)
+    """
+    require_integrals(integrals)
+    if measure not in get_args(MeasureName):
+        raise InputError(f'measure must be "nddo" or "one-norm", not {measure!r}')
+    integrals.require_numbers("fitting weights")
+    integrals.require_hamiltonian()
+    integrals.require_independent()
+    if measure == "nddo" and not integrals.has_eri:
+        raise InputError("a fit for NDDO needs two-electron integrals, and these have none")
+    size = integrals.orbitals
+    arrays = 6 if measure == "nddo" else 14
+    require_memory(arrays * size**4 * integrals.dtype.itemsize, f"a fit of {size} weights")
+
+    with progress("Fitting weights") as advance:
+        search = _Search(integrals, measure, advance)
+        search.over_diagonal()
+        if not diagonal:
+            search.over_matrix()
+    weights = search.best / np.exp(np.log(search.best.diagonal().real).mean())
+    return np.array(weights.diagonal().real) if diagonal else weights
+
+
+class _Search:
+    """A descent that remembers the best weights seen. It may end on worse ones, by smoothing."""
+
+    def __init__(self, integrals: Integrals, measure: str, advance: Callable[[], None]) -> None:
+        self._integrals, self._advance = integrals, advance
+        self.best: Array = np.eye(integrals.orbitals)
+        lowdin = orthogonalize(integrals.overlap)
+        core, eri = integrals.transform(lowdin).hamiltonian_arrays()
+        self._atoms = None
+        self._rounds: list[Measure]
+        if measure == "nddo":
+            self._atoms = atoms = inherited_atoms(integrals, lowdin)
+            self._rounds = [lambda _, eri: nddo_neglected(eri, atoms)]
+        else:
+            spins, mean = 1 if integrals.spin_orbitals else 2, np.abs(eri).mean()
+            mean = mean or np.abs(core).mean()
+            self._rounds = [partial(pauli_norm, spins=spins, softness=s * mean) for s in _SOFTNESS]
+        self._start = self._least = self._rounds[0](core, eri).value
+        if self._start <= 1e-13 * magnitude(eri):  # nothing but rounding is left to gain
+            self._rounds = []
+
+    def over_diagonal(self) -> None:
+        """Descend in the logarithms of the weights."""
+
+        def objective(logarithms: Array, measure: Measure) -> tuple[float, Array]:
+            weights = np.exp(logarithms)
+            value, gradient = self._visit(measure, np.diag(weights))
+            return value, gradient.diagonal().real * weights
+
+        # Orbitals of unequal norms need weights that are as unequal, only to make up for them.
+        reach = np.log(_WIDEST_FACTOR) + np.ptp(np.log(self._integrals.overlap.diagonal().real)) / 2
+        self._minimize(objective, np.zeros(len(self.best)), reach)
+
+    def over_matrix(self) -> None:
+        """Descend in X, where W = B (XX† + 1/1000) B† and B² holds the diagonal weights.
+
+        W then stays positive definite, and a step changes small and large weights alike.
+        """
+        size, dtype = self._integrals.orbitals, self._integrals.dtype
+        scales = np.sqrt(np.outer(self.best.diagonal(), self.best.diagonal()))
+        spins = np.arange(size) % (2 if self._integrals.spin_orbitals else 1)
+
+        def objective(entries: Array, measure: Measure) -> tuple[float, Array]:
+            X = entries.view(dtype).reshape(size, size)
+            W = scales * (X @ adjoint(X) + np.eye(size) / 1000)
+            value, gradient = self._visit(measure, (W + adjoint(W)) / 2)
+            slope = 2 * (scales * gradient) @ X * (spins[:, None] == spins)
+            return value, slope.ravel().view(float)
+
+        self._minimize(objective, np.eye(size, dtype=dtype).ravel().view(float), 10.0)
+
+    def _minimize(
+        self, objective: Callable[[Array, Measure], tuple[float, Array]], point: Array, reach: float
+    ) -> None:
+        for measure in self._rounds:
+            steps = _STEPS // len(self._rounds)
+            point = scipy.optimize.minimize(
+                objective,
+                point,
+                (measure,),
+                method="L-BFGS-B",
+                jac=True,
+                bounds=scipy.optimize.Bounds(-reach, reach),
+                options={"maxfun": steps, "maxcor": 40, "ftol": 1e-12, "gtol": 1e-8},
+            ).x
+
+    def _visit(self, measure: Measure, W: Array) -> tuple[float, Array]:
+        """The smooth measure and its gradient, as fractions of the measure in Löwdin's basis."""
+        C = orthogonalize(self._integrals.overlap, "weighted", W)
+        size, gradient = size_and_gradient(self._integrals, measure, W, C)
+        # What NDDO neglects was reckoned for certain atoms, so no orbital may have left its own.
+        if size.value < self._least - _LEAST_GAIN * self._start and (
+            self._atoms is None or (inherited_atoms(self._integrals, C) == self._atoms).all()
+        ):
+            self._least, self.best = size.value, W
+        self._advance()
+        return size.smooth / self._start, gradient / self._start

@@ -1,0 +1,127 @@
+"""Sizes of a Hamiltonian in orthonormal orbitals, with their derivatives by its integrals."""
+
+from collections.abc import Iterator
+from functools import reduce
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+import scipy.optimize
+
+from nonorth2q.orbitals.arrays import Array, agree, magnitude
+from nonorth2q.orbitals.integrals import Integrals
+
+# A sum of transposes of one array: the sign of each, by its einsum subscripts.
+Transposes: TypeAlias = dict[str, int]
+
+_CYCLE: Transposes = {"pqrs": 1, "qrps": 1, "rpqs": 1}
+
+
+class Size(NamedTuple):
+    """A measure, and a smooth stand-in f for it, with df = Re Σ by_core* dh + Re Σ by_eri* dg."""
+
+    value: float
+    smooth: float
+    by_core: Array
+    by_eri: Array
+
+
+def orbital_shares(overlap: Array, C: Array) -> Array:
+    """The squared overlap of each normalised χ (a row) with each ψ = χC (a column)."""
+    return np.asarray(np.abs(overlap @ C) ** 2 / overlap.diagonal().real[:, None])
+
+
+def inherited_atoms(integrals: Integrals, C: Array) -> Array:
+    """The atom of each orbital ψ = χC: that of the χ it resembles, with no χ used twice.
+
+    Without known atoms, each spatial orbital counts as an atom of its own.
+    """
+    shares = orbital_shares(integrals.overlap, C)
+    # Symmetry makes shares tie. A fixed bias, far above rounding, then decides among them.
+    rows, columns = (np.linspace(1, 2, size) for size in shares.shape)
+    biased = shares + 1e-7 * np.outer(np.sqrt(rows), np.log(columns))
+    parents = scipy.optimize.linear_sum_assignment(biased.T, maximize=True)[1]
+    if integrals.atoms is None:
+        return np.asarray(parents // 2 if integrals.spin_orbitals else parents)
+    return np.asarray(np.array(integrals.atoms)[parents])
+
+
+def nddo_neglected(eri: Array, atoms: Array) -> Size:
+    """The norm of the (ik|jl) in which i and k, or j and l, are on two atoms."""
+    one_centre = atoms[:, None] == atoms
+    neglected = np.where(np.multiply.outer(one_centre, one_centre), 0, eri)
+    norm = float(np.linalg.norm(neglected))
+    neglected /= norm or 1.0
+    return Size(norm, norm, np.zeros(one_centre.shape), neglected)
+
+
+def pauli_norm(core: Array, eri: Array, spins: int, softness: float = 0.0) -> Size:
+    """Σ |c| over the Pauli strings of Ĥ, bar the identity, in K⁴ operations.
+
+    With a_p = (x_p + i y_p)/2, each product of the Majorana operators x and y is one Pauli string,
+    in any mapping to qubits. So the coefficients are sums of a few integrals each.
+
+    Args:
+        core, eri: over orthonormal orbitals. They may be complex, and need not be Hermitian.
+        spins: 2 for spatial orbitals, and 1 for spin orbitals.
+        softness: the stand-in takes √(|c|² + softness²) for |c|, which has no kink at zero.
+    """
+    value = smooth = 0.0
+
+    def add(factor: float, coefficients: Array) -> Array:
+        """Count the coefficients, and return the derivative by them."""
+        nonlocal value, smooth
+        sizes = np.abs(coefficients)
+        value += factor * float(sizes.sum())
+        sizes = np.sqrt(sizes**2 + max(softness**2, 1e-300))
+        smooth += factor * float(sizes.sum() - softness * sizes.size)
+        return np.asarray(coefficients * (factor / sizes))
+
+    # The terms of two Majorana operators feel the mean field of half-filled orbitals.
+    field = core + spins / 2 * np.einsum("pqrr->pq", eri) - np.einsum("prrq->pq", eri) / 2
+    even, odd = (add(spins / 2, (field + sign * field.T) / 2) for sign in (1, -1))
+    by_core = even + odd
+
+    parts = dict(_parts_by_parity(eri))
+    by_parts = {parity: np.zeros_like(eri) for parity in parts}
+    for factor, recipe in _four_operator_terms(spins):
+        if present := [parity for parity in recipe if parity in parts]:
+            slope = add(factor, reduce(np.add, (_summed(recipe[n], parts[n]) for n in present)))
+            for parity in present:
+                by_parts[parity] += _summed(recipe[parity], slope, back=True)
+    by_eri = reduce(np.add, (_projected(array, parity) for parity, array in by_parts.items()))
+    np.einsum("pqrr->rpq", by_eri)[...] += spins / 2 * by_core
+    np.einsum("prrq->rpq", by_eri)[...] -= by_core / 2
+    return Size(value, smooth, by_core, by_eri)
+
+
+def _four_operator_terms(spins: int) -> Iterator[tuple[float, dict[tuple[int, int], Transposes]]]:
+    """Each kind of product: how often an entry counts, and its sum over the parts of (pq|rs)."""
+    # All four operators have one spin: xxyy; xxxy and yyyx; xxxx and yyyy.
+    yield spins / 16, {(1, 1): {"pqrs": 1, "psrq": -1}, (-1, -1): {"prqs": 1}}
+    yield spins / 12, {(-1, 1): _CYCLE}
+    yield spins / 48, {(-1, -1): _CYCLE}
+    if spins == 2:  # two operators of each spin; the part (1, -1) mirrors (-1, 1)
+        for parity, factor in (((1, 1), 1 / 4), ((-1, 1), 1 / 2), ((-1, -1), 1 / 4)):
+            yield factor, {parity: {"pqrs": 1}}
+
+
+def _parts_by_parity(eri: Array) -> Iterator[tuple[tuple[int, int], Array]]:
+    """The parts of (pq|rs) that are even or odd in p ↔ q and r ↔ s. Real orbitals have one."""
+    yield (1, 1), _projected(eri, (1, 1))
+    if not agree(eri, eri.swapaxes(0, 1), 1e-13 * magnitude(eri)):
+        for parity in ((-1, 1), (-1, -1)):
+            yield parity, _projected(eri, parity)
+
+
+def _projected(array: Array, parity: tuple[int, int]) -> Array:
+    half = _summed({"pqrs": 1, "qprs": parity[0]}, array)
+    return _summed({"pqrs": 1, "pqsr": parity[1]}, half) / 4
+
+
+def _summed(transposes: Transposes, array: Array, *, back: bool = False) -> Array:
+    """Σ ±array[subscripts] at [p,q,r,s]; or with `back`, the adjoint of that map."""
+    total = np.zeros(array.shape, array.dtype)
+    for subscripts, sign in transposes.items():
+        view = np.einsum(f"pqrs->{subscripts}" if back else f"{subscripts}->pqrs", array)
+        (np.add if sign > 0 else np.subtract)(total, view, out=total)
+    return total
