@@ -5,10 +5,10 @@ from functools import partial
 from typing import Literal, TypeAlias, get_args
 
 import numpy as np
-import scipy.optimize
 
 from nonorth2q.errors import InputError
 from nonorth2q.limits import require_memory
+from nonorth2q.numeric.weights.descent import descend
 from nonorth2q.numeric.weights.gradient import Measure, size_and_gradient
 from nonorth2q.numeric.weights.measures import inherited_atoms, nddo_neglected, pauli_norm
 from nonorth2q.orbitals.arrays import Array, adjoint, magnitude
@@ -33,8 +33,9 @@ def fit_weights(
     """The weights W for which the orbitals χ W (W S W)^(−½) make a measure of Ĥ smallest.
 
     The search starts from Löwdin's basis, W = 1, and follows the analytic gradient downhill. So it
-    finds a local minimum that is never worse than that basis. It ends when it gains no more, or
-    after 600 steps, of which each costs one transformation of the integrals.
+    finds a local minimum that is never worse than that basis. Orbitals that a symmetry exchanges
+    get equal weights. The search ends when it gains no more, or after about 600 steps, of which
+    each costs one transformation of the integrals.
 
     Args:
         integrals: real or complex. For "nddo", their `atoms` say which orbitals share an atom;
@@ -98,7 +99,7 @@ class _Search:
     def over_diagonal(self) -> None:
         """Descend in the logarithms of the weights."""
 
-        def objective(logarithms: Array, measure: Measure) -> tuple[float, Array]:
+        def objective(measure: Measure, logarithms: Array) -> tuple[float, Array]:
             weights = np.exp(logarithms)
             value, gradient = self._visit(measure, np.diag(weights))
             return value, gradient.diagonal().real * weights
@@ -116,7 +117,7 @@ class _Search:
         scales = np.sqrt(np.outer(self.best.diagonal(), self.best.diagonal()))
         spins = np.arange(size) % (2 if self._integrals.spin_orbitals else 1)
 
-        def objective(entries: Array, measure: Measure) -> tuple[float, Array]:
+        def objective(measure: Measure, entries: Array) -> tuple[float, Array]:
             X = entries.view(dtype).reshape(size, size)
             W = scales * (X @ adjoint(X) + np.eye(size) / 1000)
             value, gradient = self._visit(measure, (W + adjoint(W)) / 2)
@@ -126,19 +127,10 @@ class _Search:
         self._minimize(objective, np.eye(size, dtype=dtype).ravel().view(float), 10.0)
 
     def _minimize(
-        self, objective: Callable[[Array, Measure], tuple[float, Array]], point: Array, reach: float
+        self, objective: Callable[[Measure, Array], tuple[float, Array]], start: Array, reach: float
     ) -> None:
-        for measure in self._rounds:
-            steps = _STEPS // len(self._rounds)
-            point = scipy.optimize.minimize(
-                objective,
-                point,
-                (measure,),
-                method="L-BFGS-B",
-                jac=True,
-                bounds=scipy.optimize.Bounds(-reach, reach),
-                options={"maxfun": steps, "maxcor": 40, "ftol": 1e-12, "gtol": 1e-8},
-            ).x
+        if self._rounds:
+            descend([partial(objective, measure) for measure in self._rounds], start, reach, _STEPS)
 
     def _visit(self, measure: Measure, W: Array) -> tuple[float, Array]:
         """The smooth measure and its gradient, as fractions of the measure in Löwdin's basis."""

@@ -41,6 +41,15 @@ def test_the_one_norm_fit_of_water_shrinks_the_exported_operator():
     assert norm < 63
 
 
+@pytest.mark.parametrize("diagonal", [True, False])
+def test_rounding_does_not_break_the_symmetry(diagonal):
+    mirror = np.diag([1, 1, 1, -1, 1, 1, 1])[:, [0, 1, 2, 3, 4, 6, 5]]
+    weights = nq.fit_weights(WATER, "one-norm", diagonal)
+    lowdin, *_, fitted = nq.compare_schemes(WATER, weights=weights, symmetry=mirror)
+    assert fitted.keeps_symmetry
+    assert fitted.pauli_terms == lowdin.pauli_terms
+
+
 def test_twenty_four_orbitals():
     integrals = nq.load("water", "cc-pvdz")
     before, after = before_and_after(integrals, "nddo", nq.fit_weights(integrals))
@@ -82,8 +91,8 @@ def test_the_gradient_matches_finite_differences(seed, real, hermitian, spins):
     assert np.vdot(at(W)[1], step).real == pytest.approx(difference, rel=1e-5, abs=1e-12)
 
 
-@settings(max_examples=5)
-@given(seeds, st.booleans(), st.sampled_from(list(COLUMNS)))
+@pytest.mark.parametrize("measure", COLUMNS)
+@pytest.mark.parametrize(("seed", "real"), [(0, True), (1, False)])
 def test_a_fit_is_never_worse_than_lowdins_basis(seed, real, measure):
     integrals = random_integrals(3, seed, real=real).replace(atoms=[0, 0, 1])
     lowdin, diagonal = before_and_after(integrals, measure, nq.fit_weights(integrals, measure))
