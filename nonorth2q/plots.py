@@ -171,11 +171,11 @@ def structure_weights(
     ax: Axes | None = None,
 ) -> Axes:
     """Bars for the determinants or structures that weigh most in one root of a solution."""
-    labels, weights = zip(*solution.leading(count, kind, root), strict=True)
+    labels, weights = zip(*solution.leading(count, kind, root, named=True), strict=True)
     ax = _axes(ax)
-    ax.bar_label(ax.barh(range(len(labels)), weights, color=_NEW), fmt="%.3f", padding=3)
-    ax.set_yticks(range(len(labels)), labels)
+    ax.bar_label(ax.barh(range(len(labels)), weights, color=_NEW), fmt="{:z.3f}", padding=3)
+    ax.set_yticks(range(len(labels)), labels, parse_math=False)
     ax.invert_yaxis()
     ax.margins(x=0.2)
-    ax.set(xlabel=f"weight ({kind})", title=f"Root {root}: {solution.energies[root]:.6f} hartree")
+    ax.set(xlabel=f"weight ({kind})", title=f"Root {root}: {solution.energies[root]:z.6f} hartree")
     return ax

@@ -1,21 +1,43 @@
 """The `nonorth2q` command. Its modules import the numerical libraries only when they run."""
 
-import io
-import sys
 from collections.abc import Callable
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from nonorth2q import __version__
 from nonorth2q.cli import check, export, orthogonalize, solve, srh
+from nonorth2q.cli.options import with_groups_expanded
 from nonorth2q.cli.output import reporting_errors
+from nonorth2q.cli.streams import patient_streams
+
+
+def _without_types_on_flags(parameters: list[Any]) -> list[Any]:
+    """Some releases of Typer write <bool> behind a plain flag, as if it took a value."""
+    for parameter in parameters:
+        if getattr(parameter, "is_flag", False):
+            parameter.metavar = ""
+    return parameters
+
+
+class _Command(TyperCommand):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _without_types_on_flags(super().get_params(ctx))
+
+
+class _Group(TyperGroup):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _without_types_on_flags(super().get_params(ctx))
+
 
 app = typer.Typer(
+    cls=_Group,
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
+    # Commands, flags and their choices are read in any letter case.
+    context_settings={"help_option_names": ["-h", "--help"], "token_normalize_func": str.lower},
 )
 _COMMANDS: list[Callable[..., None]] = [
     check.check,
@@ -25,7 +47,7 @@ _COMMANDS: list[Callable[..., None]] = [
     orthogonalize.orthogonalize,
 ]
 for command in _COMMANDS:
-    app.command()(reporting_errors(command))
+    app.command(cls=_Command)(with_groups_expanded(reporting_errors(command)))
 
 
 def _print_version(wanted: bool) -> None:
@@ -51,7 +73,5 @@ def _root(
 
 def main() -> None:
     """Run the command line."""
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):  # a legacy code page lacks Σ and †
-            stream.reconfigure(errors="backslashreplace")
-    app(prog_name="nonorth2q")
+    with patient_streams():
+        app(prog_name="nonorth2q")

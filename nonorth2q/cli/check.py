@@ -1,34 +1,30 @@
 """`nonorth2q check`."""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from nonorth2q.cli import options
-from nonorth2q.cli.output import print_json, require_writable, save_results
+from nonorth2q.cli.destinations import destination
+from nonorth2q.cli.inputs import Input
+from nonorth2q.cli.options import Json
+from nonorth2q.cli.output import print_json, save_results
 
 
 def check(
-    source: options.Source = "water",
-    basis: options.Basis = None,
-    charge: options.Charge = None,
-    electrons: options.Electrons = None,
-    spin: options.Spin = None,
-    overlap: options.Overlap = None,
-    unit: options.Unit = None,
+    source: Input,
     out: Annotated[
-        Path | None, typer.Option(help="Save the generalized integrals: .npz or .npy.")
+        str | None,
+        typer.Option(metavar="FILE", help="Save the generalized integrals: .npz or .npy."),
     ] = None,
-    json: options.Json = False,
+    json: Json = False,
 ) -> None:
-    """Derive Ĥ in the overlapping basis, and check it on explicit matrices."""
+    """Derive the Hamiltonian in the overlapping basis, and check it on explicit matrices."""
     from nonorth2q.checks.report import run_checks
 
-    require_writable(out, (".npz", ".npy"))
-    integrals = options.read_input(source, basis, charge, electrons, spin, overlap, unit)
-    if out is not None:
-        save_results(out, integrals, {"generalized": integrals.generalized()})
+    path = destination(out, source.files(), (".npz", ".npy"))
+    integrals = source.read_independent()
+    if path is not None:
+        save_results(path, integrals, {"generalized": integrals.generalized()})
     report = run_checks(integrals)
     if json:
         print_json(report.to_dict())

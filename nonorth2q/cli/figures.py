@@ -1,18 +1,20 @@
 """Figures for --plot, drawn without a screen."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
-from nonorth2q.cli.output import remark, require_writable
+from nonorth2q.cli.output import remark
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+PICTURES = (".png", ".pdf", ".svg")
 
 
-def new_figure(path: Path | None, size: tuple[float, float]) -> Any:
+def new_figure(size: tuple[float, float]) -> "Figure":
     """An empty figure, made before the work so that a missing extra shows at once."""
-    if path is None:
-        return None
     from nonorth2q.interop.files import needs_extra
 
-    require_writable(path, (".png", ".pdf", ".svg"))
     try:
         from matplotlib.figure import Figure
     except ImportError:
@@ -20,7 +22,7 @@ def new_figure(path: Path | None, size: tuple[float, float]) -> Any:
     return Figure(size, layout="constrained")
 
 
-def save_figure(figure: Any, path: Path) -> None:
+def save_figure(figure: "Figure", path: Path) -> None:
     """Write the figure atomically."""
     from nonorth2q.interop.files import replacing
 

@@ -1,13 +1,22 @@
 """`nonorth2q orthogonalize`."""
 
-from pathlib import Path
-from typing import Annotated, Any
+from dataclasses import replace
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from nonorth2q.cli import options
-from nonorth2q.cli.figures import new_figure, save_figure
-from nonorth2q.cli.output import print_json, print_table, require_writable, save_results
+from nonorth2q.cli.destinations import destination, require_distinct
+from nonorth2q.cli.figures import PICTURES, new_figure, save_figure
+from nonorth2q.cli.inputs import Input
+from nonorth2q.cli.options import Json, parse_list
+from nonorth2q.cli.output import format_number, print_json, print_table, remark, save_results
+from nonorth2q.cli.schemes import SchemeFlags
+from nonorth2q.errors import LimitError, LinearDependenceError
+
+if TYPE_CHECKING:
+    from nonorth2q.checks.comparison import SchemeReport
+    from nonorth2q.orbitals.arrays import Array
+    from nonorth2q.orbitals.integrals import Integrals
 
 _COLUMNS = {
     "distance": "distance",
@@ -18,83 +27,91 @@ _COLUMNS = {
     "pauli_terms": "Pauli terms",
     "pauli_norm": "1-norm",
 }
+_FITTED_COLUMNS = {"nddo": "nddo_neglected", "one-norm": "pauli_norm"}
 
 
 def orthogonalize(
-    source: options.Source = "water",
+    source: Input,
+    flags: SchemeFlags,
     method: Annotated[
-        str,
-        Option(
-            help="The scheme to save and draw: symmetric, canonical, schmidt, weighted, staged."
-        ),
-    ] = "symmetric",
-    symmetry: Annotated[
         str | None,
         Option(
-            help="A symmetry to test: the image of each orbital, as 1,0,-2 (a minus negates it)."
+            metavar="NAME",
+            help="The scheme to save and draw: symmetric, canonical, schmidt, weighted, staged.",
+            show_default="symmetric; weighted after a fit",
         ),
     ] = None,
-    weights: options.Weights = None,
-    order: options.Order = None,
-    threshold: options.Threshold = None,
-    core: options.Core = None,
-    basis: options.Basis = None,
-    charge: options.Charge = None,
-    electrons: options.Electrons = None,
-    spin: options.Spin = None,
-    overlap: options.Overlap = None,
-    unit: options.Unit = None,
-    out: Annotated[Path | None, Option(help="Save C: .npz, .npy, .txt or .csv.")] = None,
-    plot: Annotated[Path | None, Option(help="Draw S and C: .png, .pdf or .svg.")] = None,
-    json: options.Json = False,
+    symmetry: Annotated[
+        list[str] | None,
+        Option(
+            metavar="LIST",
+            help="A symmetry to test: the image of each orbital, as 1,0,-2 (a minus negates it). "
+            "A lone 4 or 8 is the symmetry of listed integrals. Give the flag twice for both.",
+        ),
+    ] = None,
+    two_electron: Annotated[
+        bool | None,
+        Option(
+            "--two-electron/--no-two-electron",
+            help="Take the measures that need two-electron integrals.",
+            show_default="up to 64 orbitals",
+        ),
+    ] = None,
+    out: Annotated[
+        str | None, Option(metavar="FILE", help="Save C: .npz, .npy, .txt or .csv.")
+    ] = None,
+    plot: Annotated[
+        str | None, Option(metavar="FILE", help="Draw S and C: .png, .pdf or .svg.")
+    ] = None,
+    json: Json = False,
 ) -> None:
     """Compare the orthogonalization schemes on one basis, and save one of them."""
     from nonorth2q.checks.comparison import compare_schemes
-    from nonorth2q.interop.loading import load_as_stored
     from nonorth2q.orbitals.integrals import Integrals
+    from nonorth2q.orbitals.overlap import as_overlap, is_singular
 
-    require_writable(out, (".npz", ".npy", ".txt", ".csv"))
-    figure = new_figure(plot, (10.0, 4.2))
-    found = load_as_stored(source, basis, charge=charge, overlap=overlap, unit=unit)
-    known = (
-        options.with_state(found, charge, electrons, spin) if isinstance(found, Integrals) else None
-    )
+    path = destination(out, source.files(), (".npz", ".npy", ".txt", ".csv"))
+    picture = destination(plot, source.files(), PICTURES)
+    require_distinct(path, picture)
+    figure = new_figure((10.0, 4.2)) if picture else None
+    listing, operation = _symmetries(symmetry or [])
+    found = replace(source, symmetry=listing).read_as_stored()
+    known = found if isinstance(found, Integrals) else None
     S = found.overlap if isinstance(found, Integrals) else found
+    threshold = known.threshold if known else source.threshold
+    singular = is_singular(as_overlap(S, allow_singular=True))
+    if known and threshold and not singular:  # here it bears on the canonical scheme alone
+        known = known.replace(threshold=None)
+    usual = "canonical" if singular else "weighted" if flags.measure else "symmetric"
+    method = (usual if method is None else method).lower()
     method = "symmetric" if method == "lowdin" else method
-    given = options.scheme_options(weights, order, threshold, core)
-    schemes, used_weights = _schemes(S, known, method, given)
-    reports = compare_schemes(
-        known or S, schemes, weights=used_weights, symmetry=_symmetry(symmetry)
-    )
 
+    given = flags.keywords(known, method) | {"threshold": threshold}
+    schemes, weights = _schemes(S, known, method, given, fitted=bool(flags.measure))
+    known = _as_far_as_needed(known, two_electron, fitted=bool(flags.measure))
+    reports = compare_schemes(known or S, schemes, weights=weights, symmetry=operation)
+
+    fitted = {"weights": weights} if flags.measure else {}
     if json:
         rows = [{"name": r.name, **{name: getattr(r, name) for name in _COLUMNS}} for r in reports]
-        print_json({"method": method, "C": schemes[method], "schemes": rows})
+        print_json({"method": method, "C": schemes[method], "schemes": rows, **fitted})
     else:
-        shown = [name for name in _COLUMNS if any(getattr(r, name) is not None for r in reports)]
-        print_table(
-            ("scheme", "orbitals", *(_COLUMNS[name] for name in shown)),
-            [
-                (r.name, str(r.C.shape[1]), *(_cell(getattr(r, name)) for name in shown))
-                for r in reports
-            ],
-        )
-    save_results(out, known, {"C": schemes[method], "overlap": S, "method": method})
-    if plot is not None:
+        _print_reports(reports, flags.measure)
+    save_results(path, known, {"C": schemes[method], "overlap": S, "method": method, **fitted})
+    if picture and figure:
         from nonorth2q.plots import heat_map
 
         for ax, matrix, title in zip(
             figure.subplots(1, 2), (S, schemes[method]), ("S", f"C, {method}"), strict=True
         ):
             heat_map(matrix, known.labels if known else None, title=title, ax=ax)
-        save_figure(figure, plot)
+        save_figure(figure, picture)
 
 
 def _schemes(
-    S: Any, integrals: Any, method: str, given: dict[str, Any]
-) -> tuple[dict[str, Any], Any]:
+    S: "Array", integrals: "Integrals | None", method: str, given: dict[str, Any], *, fitted: bool
+) -> "tuple[dict[str, Array], Array | None]":
     """C of the chosen scheme and of each other one that applies; and the weights in use."""
-    from nonorth2q.errors import LinearDependenceError
     from nonorth2q.orbitals.named_bases import binding_weights
     from nonorth2q.orbitals.orthogonalization import SCHEMES, orthogonalize
 
@@ -110,28 +127,72 @@ def _schemes(
     schemes = {}
     for name in dict.fromkeys([method, *SCHEMES]):
         own = {key: value for key, value in given.items() if key in SCHEMES.get(name, ())}
+        if name == "weighted" or fitted:
+            own["weights"] = weights if name == "weighted" else None
         try:
             if name == method or applies.get(name, True):
-                schemes[name] = orthogonalize(
-                    S, name, **own | ({"weights": weights} if name == "weighted" else {})
-                )
+                schemes[name] = orthogonalize(S, name, **own)
         except LinearDependenceError:
             if name == method:
                 raise
     return schemes, weights
 
 
-def _symmetry(text: str | None) -> Any:
+def _as_far_as_needed(
+    integrals: "Integrals | None", two_electron: bool | None, *, fitted: bool
+) -> "Integrals | None":
+    """The integrals; without their Hamiltonian if its measures are unwanted or would be slow."""
+    from nonorth2q.checks.comparison import MOST_ORBITALS
+    from nonorth2q.limits import require_memory
+
+    if integrals is None or not integrals.has_eri or two_electron:
+        return integrals
+    if two_electron is None:
+        try:
+            require_memory(10 * integrals.orbitals**4 * integrals.dtype.itemsize, "the measures")
+            if fitted or integrals.orbitals <= MOST_ORBITALS:
+                return integrals
+        except LimitError:
+            pass
+        remark(
+            f"note: the two-electron integrals of {integrals.orbitals} orbitals and their measures "
+            "are left out; --two-electron takes them in"
+        )
+    # With h alone, an archive would pass for a Hamiltonian without repulsion.
+    return integrals.replace(core=None, eri=None)
+
+
+def _symmetries(values: list[str]) -> "tuple[int | None, Array | None]":
+    """The symmetry of the listing, and the matrix of the operation: no list is just 4 or 8."""
     import numpy as np
 
-    images = options.parse_list(text, int, "--symmetry")
-    if text is None or images is None:
-        return None
-    signs = [-1 if word.startswith("-") else 1 for word in text.replace(",", " ").split()]
-    return (np.arange(len(images))[:, None] == np.abs(images)) * signs
+    listing = operation = None
+    for text in values:
+        images = parse_list(text, int, "--symmetry") or []
+        if images in ([4], [8]):
+            listing = images[0]
+        else:
+            signs = [-1 if word.startswith("-") else 1 for word in text.replace(",", " ").split()]
+            operation = (np.arange(len(images))[:, None] == np.abs(images)) * signs
+    return listing, operation
 
 
-def _cell(value: Any) -> str:
+def _print_reports(reports: "list[SchemeReport]", measure: str | None) -> None:
+    shown = [name for name in _COLUMNS if any(getattr(r, name) is not None for r in reports)]
+    print_table(
+        ("scheme", "orbitals", *(_COLUMNS[name] for name in shown)),
+        [(r.name, str(r.C.shape[1]), *(_cell(getattr(r, n)) for n in shown)) for r in reports],
+    )
+    if measure and (column := _FITTED_COLUMNS[measure]) in shown:
+        values = {report.name: getattr(report, column) for report in reports}
+        before, after = values["symmetric"], values["weighted"]
+        print(
+            f'\nThe fitted weights take "{_COLUMNS[column]}" from {_cell(before)} in Löwdin\'s '
+            f"basis to {_cell(after)}: {1 - after / before if before else 0:z.1%} less."
+        )
+
+
+def _cell(value: float | None) -> str:
     if isinstance(value, bool):
         return "kept" if value else "broken"
-    return "-" if value is None else f"{value:.6g}"
+    return "-" if value is None else format_number(value, 6, 1.0)

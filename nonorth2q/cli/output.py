@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, ParamSpec
 
 import typer
 
+from nonorth2q.cli.spelling import spelled_for
 from nonorth2q.errors import ConvergenceError, InputError
 
 if TYPE_CHECKING:
@@ -63,25 +64,20 @@ def print_json(result: Mapping[str, Any]) -> None:
     print(json.dumps(plain(result), indent=2))
 
 
+def format_number(value: complex, digits: int, scale: float) -> str:
+    """So many digits, but none that is only the rounding of numbers as large as `scale`."""
+    decimals = 12 - math.ceil(math.log10(scale)) if 0 < scale < math.inf else 12
+    real, imaginary = round(value.real, decimals), round(value.imag, decimals)
+    return f"{complex(real, imaginary) if imaginary else real:z.{digits}g}"
+
+
 def print_table(heads: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     """Columns of text: the first to the left, the others to the right."""
-    table = [heads, *rows]
+    encoding = getattr(sys.stdout, "encoding", None)
+    table = [[spelled_for(cell, encoding) for cell in row] for row in (heads, *rows)]
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     for first, *rest in table:
         print("  ".join([first.ljust(widths[0]), *map(str.rjust, rest, widths[1:])]))
-
-
-def require_writable(path: Path | None, suffixes: Sequence[str] = ()) -> None:
-    """Refuse an output path before the work is done, not after."""
-    if path is None:
-        return
-    if suffixes and path.suffix.lower() not in suffixes:
-        raise InputError(f"cannot write {path}: the name must end in {' or '.join(suffixes)}")
-    if path.is_dir() or not path.resolve().parent.is_dir():
-        raise InputError(
-            f"cannot write {path}: "
-            + ("it is a folder" if path.is_dir() else "its folder does not exist")
-        )
 
 
 def save_results(

@@ -1,15 +1,20 @@
 """`nonorth2q solve`."""
 
 from enum import StrEnum
-from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from nonorth2q.cli import options
-from nonorth2q.cli.figures import new_figure, save_figure
-from nonorth2q.cli.output import print_json, print_table, require_writable, save_results
+from nonorth2q.cli.destinations import destination, require_distinct
+from nonorth2q.cli.figures import PICTURES, new_figure, save_figure
+from nonorth2q.cli.inputs import Input
+from nonorth2q.cli.options import Json, parse_list
+from nonorth2q.cli.output import print_json, print_table, save_results
 from nonorth2q.errors import InputError
+
+if TYPE_CHECKING:
+    from nonorth2q.numeric.ci.structures import Structure
+    from nonorth2q.orbitals.integrals import Integrals
 
 
 class Space(StrEnum):
@@ -29,41 +34,51 @@ class Weight(StrEnum):
 
 
 def solve(
-    source: options.Source = "water",
-    roots: Annotated[int, Option(help="How many states.")] = 1,
+    source: Input,
+    roots: Annotated[int, Option(metavar="N", help="How many states.")] = 1,
     space: Annotated[
         Space,
-        Option(help="All determinants, the covalent Rumer structures, or the ionic ones too."),
+        Option(
+            metavar="SPACE",
+            help="full takes all determinants, covalent the covalent Rumer structures, and ionic "
+            "the ionic ones too.",
+        ),
     ] = Space.FULL,
     closed: Annotated[
-        str | None, Option(help="For structures: the orbitals that always hold a pair, as 0,1.")
+        str | None,
+        Option(
+            metavar="LIST", help="For structures: the orbitals that hold a pair in all, as 0,1."
+        ),
     ] = None,
-    weights: Annotated[Weight, Option(help="The kind of weight.")] = Weight.CHIRGWIN_COULSON,
-    top: Annotated[int, Option(min=1, help="How many leading members to show.")] = 8,
-    max_iterations: Annotated[int | None, Option(help="Of the full-CI solver.")] = None,
-    basis: options.Basis = None,
-    charge: options.Charge = None,
-    electrons: options.Electrons = None,
-    spin: options.Spin = None,
-    overlap: options.Overlap = None,
-    unit: options.Unit = None,
-    out: Annotated[Path | None, Option(help="Save the energies and coefficients: .npz.")] = None,
-    plot: Annotated[Path | None, Option(help="Draw the weights: .png, .pdf or .svg.")] = None,
-    json: options.Json = False,
+    weights: Annotated[
+        Weight, Option(metavar="KIND", help="chirgwin-coulson, lowdin or inverse.")
+    ] = Weight.CHIRGWIN_COULSON,
+    top: Annotated[int, Option(min=1, metavar="N", help="How many leading members to show.")] = 8,
+    max_iterations: Annotated[
+        int | None, Option(metavar="N", help="Of the full-CI solver.")
+    ] = None,
+    out: Annotated[
+        str | None, Option(metavar="FILE", help="Save the energies and coefficients: .npz.")
+    ] = None,
+    plot: Annotated[
+        str | None, Option(metavar="FILE", help="Draw the weights: .png, .pdf or .svg.")
+    ] = None,
+    json: Json = False,
 ) -> None:
     """Find the lowest states, by full CI or valence bond, and the weights of their structures."""
     from nonorth2q.numeric.ci import solver
 
-    require_writable(out, (".npz",))
-    figure = new_figure(plot, (6.4, 4.0 * min(max(roots, 1), 6)))
-    integrals = options.read_input(source, basis, charge, electrons, spin, overlap, unit)
-    members = _structures(integrals, space, options.parse_list(closed, int, "--closed"))
-    total_spin = options.parse_spin(spin)
+    path = destination(out, source.files(), (".npz",))
+    picture = destination(plot, source.files(), PICTURES)
+    require_distinct(path, picture)
+    figure = new_figure((6.4, 4.0 * min(max(roots, 1), 6))) if picture else None
+    integrals = source.read()
+    members = _structures(integrals, space, parse_list(closed, int, "--closed"))
     solution = solver.solve(
-        integrals, None, total_spin, roots, members, max_iterations=max_iterations
+        integrals, None, source.total_spin, roots, members, max_iterations=max_iterations
     )
-    squares = solution.spin_squares
-    leading = [solution.leading(top, str(weights), root) for root in range(roots)]
+    squares, kind = solution.spin_squares, str(weights)
+    named = [solution.leading(top, kind, root, named=True) for root in range(roots)]
 
     arrays = {
         "energies": solution.energies,
@@ -72,31 +87,37 @@ def solve(
     }
     if json:
         listed = [
-            [{"label": label, "weight": weight} for label, weight in state] for state in leading
+            [
+                {"label": label, "name": name, "weight": weight}
+                for (label, weight), (name, _) in zip(
+                    solution.leading(top, kind, root), named[root], strict=True
+                )
+            ]
+            for root in range(roots)
         ]
-        print_json({**arrays, "weights": str(weights), "leading": listed})
+        print_json({**arrays, "weights": kind, "leading": listed, "orbitals": integrals.labels})
     else:
         for root, energy in enumerate(solution.energies):
             square = "" if squares is None else f"   ⟨Ŝ²⟩ = {abs(squares[root]):.6f}"
-            print("\n" * bool(root) + f"root {root}   E = {energy:.12f} hartree{square}")
-            heads = ("  determinant" if members is None else "  structure", f"weight ({weights})")
-            print_table(heads, [(f"  {label}", f"{weight:.6f}") for label, weight in leading[root]])
-    if out is not None:
-        labels = members and [str(member) for member in members]
+            print("\n" * bool(root) + f"root {root}   E = {energy:z.12f} hartree{square}")
+            heads = ("  determinant" if members is None else "  structure", f"weight ({kind})")
+            print_table(heads, [(f"  {name}", f"{weight:z.6f}") for name, weight in named[root]])
+    if path is not None:
+        labels = None if members is None else [str(member) for member in members]
         save_results(
-            out, integrals, {**arrays, "coefficients": solution.coefficients, "structures": labels}
+            path, integrals, {**arrays, "coefficients": solution.coefficients, "structures": labels}
         )
-    if plot is not None:
+    if picture and figure:
         from nonorth2q.plots import structure_weights
 
         for root in range(roots):
-            structure_weights(
-                solution, top, str(weights), root, ax=figure.add_subplot(roots, 1, root + 1)
-            )
-        save_figure(figure, plot)
+            structure_weights(solution, top, kind, root, ax=figure.add_subplot(roots, 1, root + 1))
+        save_figure(figure, picture)
 
 
-def _structures(integrals: Any, space: Space, closed: list[int] | None) -> list[Any] | None:
+def _structures(
+    integrals: "Integrals", space: Space, closed: list[int] | None
+) -> "list[Structure] | None":
     from nonorth2q.numeric.ci.structures import rumer_structures
 
     if space == Space.FULL:

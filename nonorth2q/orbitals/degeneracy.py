@@ -12,10 +12,11 @@ def split_into_levels(values: Array, resolution: Array | float) -> list[Array]:
 
 
 def rising_order(values: Array, resolution: float) -> Array:
-    """The order of rising real parts, and of rising imaginary parts where the real ones tie."""
+    """The order of rising real parts. Ties go by the imaginary part, and then by position."""
     order = np.argsort(values.real, kind="stable")
     for tied in split_into_levels(values.real[order], resolution):
-        order[tied] = order[tied][np.argsort(values.imag[order[tied]], kind="stable")]
+        positions = np.sort(order[tied])
+        order[tied] = positions[np.argsort(values.imag[positions], kind="stable")]
     return order
 
 

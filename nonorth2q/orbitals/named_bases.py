@@ -21,6 +21,15 @@ def binding_weights(integrals: Integrals) -> Array:
     return np.asarray(np.abs(integrals.core.diagonal() / integrals.overlap.diagonal()))
 
 
+def above_threshold(integrals: Integrals) -> Integrals:
+    """The integrals over canonical orbitals if their threshold drops any, and else as they are."""
+    if not integrals.threshold:
+        return integrals
+    C = orthogonalize(integrals.overlap, "canonical", threshold=integrals.threshold)
+    kept = integrals if C.shape[1] == integrals.orbitals else integrals.orthonormalized(C)[0]
+    return kept.replace(threshold=None)
+
+
 def orthonormal_basis(integrals: Integrals, basis: Any, options: Mapping[str, Any]) -> Array:
     """C for a matrix, or for the name of a scheme with the options of `orthogonalize`."""
     if unknown := sorted(set(options).difference(*SCHEMES.values())):

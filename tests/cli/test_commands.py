@@ -1,4 +1,3 @@
-import json
 import os
 import subprocess
 import sys
@@ -6,29 +5,13 @@ import sys
 import numpy as np
 import openfermion
 import pytest
-from typer.testing import CliRunner
 
 import nonorth2q as nq
-from nonorth2q.cli.app import app
+from nonorth2q.orbitals.deferred import DeferredEri
 from tests.interop.test_openfermion_operators import spectrum
 
 HEAVY = ("openfermion", "pyscf", "numba", "matplotlib")
 FULL_CI = -1.137270174661
-
-
-@pytest.fixture
-def run(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    (tmp_path / "h2.xyz").write_text("2\n\nH 0 0 0\nH 0 0 0.7414\n")
-
-    def invoke(line, status=0):
-        result = CliRunner().invoke(
-            app, line.replace("H2", "h2.xyz --basis sto-3g").split(), catch_exceptions=False
-        )
-        assert result.exit_code == status, result.output
-        return json.loads(result.stdout) if "--json" in line and status < 2 else result
-
-    return invoke
 
 
 def python(code, **environment):
@@ -75,7 +58,10 @@ def test_exported_integrals_solve_to_the_same_energy(run, flags):
 
 def test_solve_prints_structures_and_draws_them(run, tmp_path):
     result = run("solve H2 --space ionic --roots 2 --plot w.png --out s.npz")
-    assert all(text in result.stdout for text in ("-1.13727017", "⟨Ŝ²⟩ = 0.000000", "0-1", "1:"))
+    assert all(text in result.stdout for text in ("-1.13727017", "⟨Ŝ²⟩ = 0.000000", "1 H 1s:"))
+    assert "0 H 1s–1 H 1s" in result.stdout
+    first = run("solve H2 --space ionic --json")["leading"][0][0]
+    assert (first["label"], first["name"]) == ("0-1", "0 H 1s–1 H 1s")
     assert (tmp_path / "w.png").read_bytes().startswith(b"\x89PNG")
     assert np.load("s.npz")["coefficients"].shape == (2, 3)
     assert run("solve H2 --spin 1 --json")["spin_squares"] == pytest.approx([2])
@@ -107,6 +93,100 @@ def test_orthogonalize_compares_and_takes_a_singular_overlap(run, tmp_path):
     np.testing.assert_allclose(np.loadtxt("c.csv"), [0.5, 0.5])
 
 
+def test_srh_prints_and_saves_a_pair_model(run):
+    water = nq.load("water")
+    expected = nq.reduced_hamiltonian(water).pair_model()
+    text = run("srh --pair-model independent --out m.npz").stdout
+    assert f"E = {expected.energy:.6f} hartree (not variational)" in text
+    np.testing.assert_allclose(np.load("m.npz")["rdm"], expected.rdm, atol=1e-12)
+    np.save("c.npy", np.eye(7, 5))
+    expected = nq.reduced_hamiltonian(water).pair_model(np.eye(7, 5))
+    found = run("srh --pair-model independent --occupied c.npy --json")["pair_model"]
+    assert found["energy"] == pytest.approx(expected.energy)
+    assert found["ambiguities"] == list(expected.ambiguities)
+
+
+def test_eigenvalues_that_are_zero_print_as_zero(run):
+    rows = run("srh h2.xyz --basis 6-31g --top 3").stdout.splitlines()[-3:]
+    assert [row.split()[-1] for row in rows] == ["0"] * 3
+
+
+def test_fitted_weights_reach_the_table_and_the_export(run):
+    assert (
+        "from 0.372258 in Löwdin's basis to 0.138052" in run("orthogonalize --weights nddo").stdout
+    )
+    found = run("orthogonalize --weights nddo --full-weights --json --out c.npz")
+    assert (found["method"], np.load("c.npz")["weights"].shape) == ("weighted", (7, 7))
+    weights = run("export --weights one-norm --out w.npz --json")["weights"]
+    (exported, *_), water = nq.compare_schemes(nq.load("w.npz")), nq.load("water")
+    assert exported.pauli_norm == pytest.approx(
+        nq.compare_schemes(water, weights=weights)[-1].pauli_norm
+    )
+    assert exported.pauli_norm < 63
+
+
+def test_orthogonalize_spares_the_two_electron_integrals_of_a_large_basis(run, monkeypatch):
+    monkeypatch.setattr(DeferredEri, "array", property(lambda _: pytest.fail("computed")))
+    result = run("orthogonalize water --basis aug-cc-pvtz --method weighted --out c.npz")
+    assert "92 orbitals" in result.stderr
+    assert "NDDO" not in result.stdout
+    assert "core" not in np.load("c.npz")
+    assert run("orthogonalize H2 --no-two-electron --json")["schemes"][0]["pauli_norm"] is None
+
+
+def test_a_threshold_lets_every_command_take_a_singular_overlap(run):
+    h2, C = nq.load("h2.xyz", "sto-3g"), np.array([[1, 0, 1], [0, 1, 1.0]])
+    eri = np.einsum("pqrs,pi,qj,rk,sl", h2.eri, C, C, C, C)
+    arrays = {"overlap": C.T @ h2.overlap @ C, "core": C.T @ h2.core @ C, "eri": eri}
+    np.savez("d.npz", **arrays, constant=h2.constant, electrons=2)
+    assert "--threshold" in run("solve d.npz", status=2).stderr
+    for command in ("check", "srh", "orthogonalize", "export --out h.fcidump", "export"):
+        assert "dropped 1 of 3" in run(f"{command} d.npz --threshold 1e-8").stderr
+    for source in ("d.npz --threshold 1e-8", "h.fcidump"):
+        assert run(f"solve {source} --json")["energies"] == pytest.approx([FULL_CI])
+
+
+def test_the_order_of_a_plain_array(run):
+    h2 = nq.load("h2.xyz", "sto-3g")
+    eri = h2.eri.transpose(0, 2, 3, 1)
+    np.savez("t.npz", overlap=h2.overlap, core=h2.core, eri=eri, constant=h2.constant, electrons=2)
+    found = run("solve t.npz --eri-order OpenFermion --json")
+    assert found["energies"] == pytest.approx([FULL_CI])
+
+
+def test_the_symmetry_of_a_listing_beside_that_of_the_orbitals(run, tmp_path):
+    lines = ["&FCI NORB=2,NELEC=2 /", "1 1 1 1 1", "1 2 2 2 2", "0.3 1 2 2 1", "0 0 0 0 0", ""]
+    (tmp_path / "FCIDUMP").write_text("\n".join(lines))
+    for symmetry, copies in ((4, 2), (8, 4)):
+        run(f"export FCIDUMP --symmetry {symmetry} --out h.npz")
+        assert (nq.load("h.npz").eri == 0.3).sum() == copies
+        row = run(f"orthogonalize FCIDUMP --symmetry {symmetry} --symmetry 1,0 --json")["schemes"][
+            0
+        ]
+        assert row["keeps_symmetry"]
+        assert row["nddo_neglected"] == pytest.approx(0.3 * copies**0.5)
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "solve H2 --space IONIC --weights Lowdin --unit Bohr",
+        "export H2 --format QUBIT --frame Canonical",
+        "orthogonalize WATER --method LOWDIN --weights NDDO",
+        "srh H2 --pair-model Mixed",
+    ],
+)
+def test_values_take_any_letter_case(run, line):
+    assert run(line).stdout == run(line.lower().replace("h2", "H2")).stdout
+
+
+@pytest.mark.parametrize("command", ["", "check", "export", "solve", "srh", "orthogonalize"])
+def test_plain_flags_show_no_type(run, command):
+    text = run(f"{command} --help").stdout
+    assert "--help" in text
+    assert "bool" not in text.lower()
+
+
 @pytest.mark.parametrize(
     ("line", "cause"),
     [
@@ -119,6 +199,14 @@ def test_orthogonalize_compares_and_takes_a_singular_overlap(run, tmp_path):
         ("export --out nowhere/h.data", "folder does not exist"),
         ("check --electrons 1 --out g.npz", "N = 1"),
         ("orthogonalize --method weighted --weights 1,x", "--weights takes numbers"),
+        ("orthogonalize --full-weights", "goes with --weights nddo"),
+        ("orthogonalize --weights nddo --method staged --core 0", "not the staged"),
+        ("export --weights nddo --frame lowdin", "only with --frame weighted"),
+        ("export --threshold 1e-6 --frame lowdin", "takes no threshold"),
+        ("srh --spin 1 --pair-model mixed", "closed shell"),
+        ("srh --occupied c.npy", "goes with --pair-model"),
+        ("solve --threshold -1", "--threshold"),
+        ("solve --symmetry 5", "4 or 8"),
     ],
 )
 def test_bad_input_exits_with_2_and_one_line(run, line, cause):

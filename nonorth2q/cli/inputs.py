@@ -1,0 +1,126 @@
+"""The input of a command, with the flags that say how to read it."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from fractions import Fraction
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from nonorth2q.errors import InputError
+
+if TYPE_CHECKING:
+    from nonorth2q.orbitals.arrays import Array
+    from nonorth2q.orbitals.integrals import Integrals
+
+
+class EriOrder(StrEnum):
+    """The orders of the axes of a two-electron array."""
+
+    CHEMISTS = "chemists"
+    PHYSICISTS = "physicists"
+    OPENFERMION = "openfermion"
+
+
+def _flag(text: str, metavar: str) -> object:
+    return Option(help=text, metavar=metavar, rich_help_panel="Input")
+
+
+@dataclass(frozen=True)
+class Input:
+    """A command with a parameter of this type has every field as a flag."""
+
+    source: Annotated[
+        str,
+        Argument(
+            metavar="INPUT",
+            help="An .xyz, FCIDUMP, .npz, PySCF checkpoint, TREXIO or MolecularData file, a "
+            "Crawford folder, an overlap matrix, or the built-in water.",
+        ),
+    ] = "water"
+    basis: Annotated[str | None, _flag("The Gaussian basis set of a geometry.", "NAME")] = None
+    charge: Annotated[int | None, _flag("The charge of the molecule.", "Q")] = None
+    electrons: Annotated[int | None, _flag("The number of electrons.", "N")] = None
+    spin: Annotated[str | None, _flag("The total spin: 0, 0.5 or 1/2, 1, ...", "S")] = None
+    overlap: Annotated[Path | None, _flag("The overlap matrix of an FCIDUMP.", "FILE")] = None
+    unit: Annotated[str | None, _flag("Of a geometry: angstrom or bohr.", "UNIT")] = None
+    threshold: Annotated[
+        float | None, _flag("Drop the directions of S whose eigenvalue is below this.", "VALUE")
+    ] = None
+    symmetry: Annotated[
+        int | None,
+        _flag("Of listed two-electron integrals: 8 for real orbitals, 4 for complex ones.", "4|8"),
+    ] = None
+    eri_order: Annotated[
+        EriOrder | None,
+        _flag("Of a plain two-electron array: chemists, physicists or openfermion.", "ORDER"),
+    ] = None
+
+    @property
+    def total_spin(self) -> float | None:
+        """The value of --spin."""
+        try:
+            value = None if self.spin is None else float(Fraction(self.spin))
+        except (ValueError, ZeroDivisionError, OverflowError):
+            value = -1.0
+        if value is not None and value < 0:
+            raise InputError(f"--spin is the total spin S, such as 0, 0.5 or 1, not {self.spin!r}")
+        return value
+
+    def files(self) -> list[Path]:
+        """The files that may be read, and so must not be written."""
+        from nonorth2q.interop.loading import BUILT_IN, DATA
+
+        named = [DATA if self._name in BUILT_IN else self._name, self.overlap, self.basis]
+        return [Path(name) for name in named if name]
+
+    def read(self) -> "Integrals":
+        """The integrals, with the electrons and the M = S that the flags ask for."""
+        from nonorth2q.interop.loading import load
+
+        return self._with_state(load(self._name, self.basis, **self._keywords()))
+
+    def read_independent(self) -> "Integrals":
+        """As `read`, but over canonical orbitals if the threshold drops any direction of S."""
+        from nonorth2q.orbitals.named_bases import above_threshold
+
+        return above_threshold(self.read())
+
+    def read_as_stored(self) -> "Integrals | Array":
+        """As `read`, but an overlap alone comes as a bare matrix."""
+        from nonorth2q.interop.loading import load_as_stored
+        from nonorth2q.orbitals.integrals import Integrals
+
+        found = load_as_stored(self._name, self.basis, **self._keywords())
+        return self._with_state(found) if isinstance(found, Integrals) else found
+
+    @property
+    def _name(self) -> str:
+        """The source, with a built-in name in lower case unless a file has that very name."""
+        from nonorth2q.interop.loading import BUILT_IN
+
+        is_built_in = self.source.lower() in BUILT_IN and not Path(self.source).exists()
+        return self.source.lower() if is_built_in else self.source
+
+    def _keywords(self) -> dict[str, Any]:
+        return {
+            "charge": self.charge,
+            "overlap": self.overlap,
+            "unit": self.unit and self.unit.lower(),
+            "threshold": self.threshold,
+            "symmetry": self.symmetry,
+            "eri_order": self.eri_order and str(self.eri_order),
+        }
+
+    def _with_state(self, integrals: "Integrals") -> "Integrals":
+        if self.electrons is not None:
+            if self.charge is not None and self.electrons != integrals.electrons:
+                raise InputError(
+                    f"--charge {self.charge} gives {integrals.electrons} electrons, "
+                    f"not {self.electrons}"
+                )
+            integrals = integrals.replace(electrons=self.electrons)
+        if self.spin is None:
+            return integrals
+        return integrals.replace(spin_projection=self.total_spin)
