@@ -43,6 +43,17 @@ def test_format_1():
             np.testing.assert_array_equal(getattr(old, name), getattr(integrals, name))
 
 
+def test_format_2():
+    def contents(integrals):
+        return [getattr(integrals, name) for name in FIELDS if name != "fragments"] + [
+            vars(fragment) for fragment in integrals.fragments
+        ]
+
+    pickled = pickle.loads((STORED / "format2.pickle").read_bytes())
+    for stored in (pickled, nq.load(STORED / "format2.npz")):
+        np.testing.assert_equal(contents(stored), contents(recipes.with_fragments()))
+
+
 @pytest.fixture(scope="module")
 def old():
     return pickle.loads((STORED / "format1_results.pickle").read_bytes())

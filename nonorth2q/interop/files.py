@@ -5,6 +5,7 @@ import os
 import re
 import secrets
 import shutil
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -26,7 +27,9 @@ _MARKS = (
 _TYPOGRAPHY = str.maketrans(
     {"\xa0": " ", "\u202f": " ", "\u2212": "-", "\ufeff": None, "\u200b": None}
 )
-_REAL = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[ED]([+-]?\d+)|([+-]\d{3}))?", re.I | re.ASCII)
+_REAL = re.compile(
+    r"([+-]?(?:\d+\.?\d*|\.\d+))(?:(?:[ED]|\*\^)([+-]?\d+)|([+-]\d{3}))?", re.I | re.ASCII
+)
 
 
 class LineError(InputError):
@@ -59,6 +62,23 @@ def _named(error: InputError) -> InputError:
     return error
 
 
+@contextmanager
+def rereadable(path: Path) -> Iterator[Path]:
+    """Yield the path, or a copy if it is a pipe: telling the format reads a file more than once."""
+    if path.is_file() or path.is_dir():
+        yield path
+        return
+    with path.open("rb") as pipe, tempfile.TemporaryDirectory() as folder:
+        if path.is_char_device() and not pipe.isatty():
+            raise InputError("this is a device, not a file or a pipe")
+        copy = Path(folder) / path.name
+        with copy.open("wb") as stream:
+            while chunk := pipe.read(2**24):
+                stream.write(chunk)
+                require_memory(stream.tell(), "reading this pipe")
+        yield copy
+
+
 def read_text(path: Path) -> str:
     """The text of a file in any usual encoding, with plain line ends, spaces and minus signs."""
     require_memory(8 * path.stat().st_size, "reading this file")
@@ -87,7 +107,7 @@ def read_text(path: Path) -> str:
 
 
 def parse_real(token: str) -> float | None:
-    """A number as C or Fortran writes it (1.5D-3, 1.5-103); None for anything else."""
+    """A number, also as Fortran (1.5D-3, 1.5-103) or Mathematica (1.5*^-3) writes it; or None."""
     match = _REAL.fullmatch(token)
     if match is None:
         return (
@@ -102,7 +122,7 @@ def parse_real(token: str) -> float | None:
 def replacing(path: PathLike) -> Iterator[Path]:
     """Yield a path to write to, which takes the place of `path` only once it is complete."""
     target = Path(path).resolve()
-    draft = target.with_name(f".{secrets.token_hex(6)}{Path(path).suffix}")
+    draft = target.parent / f".{secrets.token_hex(6)}{Path(path).suffix}"
     try:
         if target.exists() and not target.is_file():
             raise InputError(f"cannot write {path}: it is not a regular file")

@@ -3,93 +3,128 @@
 import numbers
 import os
 import re
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 from nonorth2q.errors import InputError
-from nonorth2q.interop.files import PathLike, read_text, reading
+from nonorth2q.interop.files import PathLike, read_text, reading, rereadable
 from nonorth2q.interop.formats import fcidump_header
 from nonorth2q.interop.formats.archives import archived_integrals, is_ours, read_archive, read_npy
 from nonorth2q.interop.formats.crawford import read_crawford
 from nonorth2q.interop.formats.fcidump import read_fcidump
 from nonorth2q.interop.formats.tables import complete_triangle, from_packed, parse_matrix
 from nonorth2q.interop.formats.trexio_files import read_trexio
+from nonorth2q.interop.formats.unread import refuse_by_content, refuse_by_name
 from nonorth2q.interop.formats.xyz import looks_like_xyz, parse_xyz
-from nonorth2q.interop.pyscf_molecules import from_checkpoint, from_geometry, from_pyscf
-from nonorth2q.orbitals.arrays import Array, as_array
+from nonorth2q.interop.molecules.checkpoints import from_checkpoint
+from nonorth2q.interop.molecules.fragments import AtomGroups
+from nonorth2q.interop.molecules.geometries import from_geometry
+from nonorth2q.interop.molecules.mean_fields import from_object
+from nonorth2q.interop.molecules.molecule import Molecule
+from nonorth2q.interop.pyscf_molecules import integrals_of
+from nonorth2q.orbitals.arrays import Array, Entries, as_array
+from nonorth2q.orbitals.eri_orders import EriOrder
 from nonorth2q.orbitals.integrals import Integrals
 from nonorth2q.orbitals.overlap import as_overlap, as_threshold
-from nonorth2q.orbitals.validation import EriOrder
+
+if TYPE_CHECKING:
+    from openfermion import MolecularData
+    from pyscf.gto import Mole
+    from pyscf.scf.hf import SCF
+
+Source: TypeAlias = "PathLike | Integrals | Mole | SCF | MolecularData"
+_Content: TypeAlias = Integrals | Array | Molecule
 
 DATA = Path(__file__).parent / "data"
 BUILT_IN = ("water",)
 _NPY, _ZIP, _HDF5 = b"\x93NUMPY", b"PK\x03\x04", b"\x89HDF\r\n\x1a\n"
-_BOHR = re.compile(r"\bbohrs?\b|\batomic units\b", re.I)
+_USES = {
+    "basis": "a geometry",
+    "unit": "an .xyz file",
+    "overlap": "an FCIDUMP",
+    "charge": "a source that names its nuclei; give the number of electrons instead",
+    "symmetry": "a listing of integrals: an FCIDUMP, TREXIO or a Crawford folder (--symmetry)",
+    "eri_order": "a listing of integrals, or an .npz file of plain arrays (--eri-order)",
+    "fragments": "a geometry, a checkpoint or a PySCF object (--fragments)",
+    "fragment_charges": "the fragments of a geometry, a checkpoint or a PySCF object",
+}
 
 
 def load(
-    source: PathLike | Any,
+    source: Source,
     basis: str | None = None,
     *,
     charge: int | None = None,
-    overlap: PathLike | Any = None,
+    overlap: PathLike | Entries | None = None,
     unit: str | None = None,
     threshold: float | None = None,
     symmetry: Literal[4, 8] | None = None,
     eri_order: EriOrder | None = None,
+    fragments: AtomGroups | None = None,
+    fragment_charges: Sequence[int] | None = None,
 ) -> Integrals:
-    """Integrals from a path, from "water", or from a PySCF `Mole` or a `MolecularData`.
+    """The integrals that a file, a built-in name or another program's object holds or describes.
 
     The content decides the format: .npz, FCIDUMP, .xyz, a Crawford folder, a PySCF checkpoint,
-    TREXIO, MolecularData, or an overlap matrix alone as text, CSV or .npy.
+    TREXIO, MolecularData, or an overlap matrix alone as text, CSV or .npy. An option that does
+    not apply to the source is refused.
 
     Args:
+        source: a path, "water", a PySCF molecule or mean field, or a `MolecularData`.
         basis: the name of a Gaussian basis set, for a geometry.
-        charge: of the molecule, where its nuclei are known.
+        charge: of the molecule, where its nuclei are known. Left out, it is what the file states.
         overlap: a matrix or its file, for an FCIDUMP; left out, S = 1.
-        unit: of a geometry, "angstrom" (the default) or "bohr".
+        unit: of a geometry, "angstrom" or "bohr". Left out, it is the file's, or else ångström.
+        threshold: lets S be singular, and tells `solve` to drop its directions below this.
+        symmetry: of a listing of real integrals: 8 over real orbitals, 4 over complex ones. Left
+            out, the header and the listing decide.
+        eri_order: of the indices in a listing or a plain .npz, as for `Integrals`.
+        fragments: the atoms of each fragment, from 0, or "bonds" to find them.
+        fragment_charges: the charge of each fragment, as for `from_pyscf`.
+
+    Examples:
+        >>> nq.load("water")
+        <Integrals: 7 orbitals, 10 electrons>
+        >>> nq.load("water", "6-31g", charge=1)
+        <Integrals: 13 orbitals, 9 electrons>
     """
     found = load_as_stored(
-        source,
-        basis,
-        charge=charge,
-        overlap=overlap,
-        unit=unit,
-        threshold=threshold,
-        symmetry=symmetry,
-        eri_order=eri_order,
-    )
+        source, basis, charge=charge, overlap=overlap, unit=unit, threshold=threshold,
+        symmetry=symmetry, eri_order=eri_order, fragments=fragments,
+        fragment_charges=fragment_charges,
+    )  # fmt: skip
     if isinstance(found, Integrals):
         return found
+    assert isinstance(source, str | os.PathLike)  # only a file holds a bare matrix
     with reading(Path(source)):
         return Integrals(found, threshold=threshold)
 
 
-def load_as_stored(source: Any, basis: str | None = None, **given: Any) -> Integrals | Array:
+def load_as_stored(source: Source, basis: str | None = None, **given: Any) -> Integrals | Array:
     """As `load`, but an overlap alone comes as a bare matrix, which may be singular."""
     options = _Options(basis=basis, **given)
-    if isinstance(source, str) and source in BUILT_IN:
-        if basis is None or str(basis).lower().replace("-", "") == "sto3g":
-            options.take("basis")
-            stored = archived_integrals(read_archive(DATA / f"{source}.npz"))
-            return options.all_used(_ionized(stored, options), f"the built-in {source}")
-        source = DATA / f"{source}.xyz"
-    if not isinstance(source, str | os.PathLike):
-        return options.all_used(_from_object(source, options), "an object")
-    path = Path(source)
-    with reading(path):
-        if not path.exists():
-            raise InputError(f"there is no such file; the built-in names are {', '.join(BUILT_IN)}")
-        return options.all_used(_read(path, options), "this kind of file")
+    with _content(source, options, may_be_stored="fragments" not in options.left) as found:
+        if isinstance(found, Molecule):
+            parts = {name: options.take(name) for name in ("fragments", "fragment_charges")}
+            return integrals_of(found, threshold=options.threshold, **parts)
+        if isinstance(found, Integrals) and options.threshold not in (None, found.threshold):
+            return found.replace(threshold=options.threshold)
+        return found
 
 
-def _read_overlap(source: PathLike | Any) -> Array:
-    """An overlap matrix that is given, or stands in a file."""
-    if not isinstance(source, str | os.PathLike):
-        return as_array(source, "overlap")
-    found = load_as_stored(source)
-    return found.overlap if isinstance(found, Integrals) else found
+def molecule_behind(
+    source: Source, basis: str | None = None, *, charge: int | None = None, unit: str | None = None
+) -> Molecule | None:
+    """The PySCF molecule of a source, with its own orbitals; None if it holds only integrals.
+
+    No integral over the molecule is computed.
+    """
+    with _content(
+        source, _Options(basis=basis, charge=charge, unit=unit), may_be_stored=False
+    ) as found:
+        return found if isinstance(found, Molecule) else None
 
 
 class _Options:
@@ -97,29 +132,47 @@ class _Options:
 
     def __init__(self, **given: Any) -> None:
         self.threshold = as_threshold(given.pop("threshold", None))
-        if given.get("symmetry") not in (None, 4, 8):
-            raise InputError(f"symmetry (--symmetry) must be 4 or 8, not {given['symmetry']!r}")
-        self._left = {name: value for name, value in given.items() if value is not None}
-        if not isinstance(self._left.get("charge", 0), numbers.Integral):
+        self.left = {name: value for name, value in given.items() if value is not None}
+        if not isinstance(self.left.get("charge", 0), numbers.Integral):
             raise InputError(f"charge must be a whole number, not {given['charge']!r}")
+        if self.left.get("symmetry", 8) not in (4, 8):
+            raise InputError(f"symmetry (--symmetry) must be 4 or 8, not {given['symmetry']!r}")
 
     def take(self, name: str) -> Any:
-        return self._left.pop(name, None)
+        return self.left.pop(name, None)
 
-    def all_used(self, result: Integrals | Array, what: str) -> Integrals | Array:
-        uses = {
-            "basis": "a geometry",
-            "unit": "an .xyz file",
-            "symmetry": "a listing of integrals",
-            "eri_order": "an .npz file of plain arrays",
-            "overlap": "an FCIDUMP",
-            "charge": "a source that names its nuclei; give the number of electrons instead",
-        }
-        for name in self._left:
-            raise InputError(f"{name} does not apply to {what}, only to {uses[name]}")
-        if isinstance(result, Integrals) and self.threshold not in (None, result.threshold):
-            return result.replace(threshold=self.threshold)
-        return result
+    def for_listing(self) -> dict[str, Any]:
+        taken = {name: self.take(name) for name in ("symmetry", "eri_order")}
+        return taken | {"threshold": self.threshold}
+
+    def require_all_used(self, what: str) -> None:
+        for name in self.left:
+            raise InputError(f"{name} does not apply to {what}, only to {_USES[name]}")
+
+
+@contextmanager
+def _content(source: Source, options: _Options, *, may_be_stored: bool) -> Iterator[_Content]:
+    """Yield what the source holds. Errors name its file, and options left over are refused."""
+    if isinstance(source, str) and source in BUILT_IN:
+        name, basis = source, options.left.setdefault("basis", "sto-3g")
+        if may_be_stored and str(basis).lower().replace("-", "") == "sto3g":
+            options.take("basis")
+            yield _ionized(archived_integrals(read_archive(DATA / f"{name}.npz")), options)
+            options.require_all_used(f"the built-in {name}")
+            return
+        source = DATA / f"{name}.xyz"
+    if not isinstance(source, str | os.PathLike):
+        yield _from_object(source)
+        options.require_all_used("an object")
+        return
+    path = Path(source)
+    with reading(path):
+        if not path.exists():
+            raise InputError(f"there is no such file; the built-in names are {', '.join(BUILT_IN)}")
+        with rereadable(path) as readable:
+            found = _read(readable, options)
+        yield found
+        options.require_all_used("this kind of file")
 
 
 def _ionized(neutral: Integrals, options: _Options) -> Integrals:
@@ -128,25 +181,26 @@ def _ionized(neutral: Integrals, options: _Options) -> Integrals:
     return neutral.replace(electrons=neutral.electrons - charge)
 
 
-def _from_object(source: Any, options: _Options) -> Integrals:
+def _from_object(source: Any) -> Integrals | Molecule:
     if isinstance(source, Integrals):
         return source
     if hasattr(source, "one_body_integrals"):
         from nonorth2q.interop.formats.hdf5 import from_molecular_data, molecular_fields
 
         return from_molecular_data(molecular_fields(source))
-    if hasattr(source, "intor"):
-        return from_pyscf(source, threshold=options.threshold)
+    if hasattr(source, "intor") or hasattr(source, "get_hcore"):
+        return from_object(source)
     raise InputError(
-        f"load takes a path, a built-in name or a molecule, not {type(source).__name__}"
+        "load takes a path, a built-in name, a molecule or a mean field, not "
+        + type(source).__name__
     )
 
 
-def _read(path: Path, options: _Options) -> Integrals | Array:
+def _read(path: Path, options: _Options) -> _Content:
     if path.is_dir():
         if (path / "metadata.txt").exists():
-            return read_trexio(path, options.take("symmetry"), options.threshold)
-        return _ionized(read_crawford(path, options.take("symmetry"), options.threshold), options)
+            return read_trexio(path, **options.for_listing())
+        return _ionized(read_crawford(path, **options.for_listing()), options)
     with path.open("rb") as stream:
         start = stream.read(8)
     if start.startswith(_ZIP):
@@ -155,68 +209,51 @@ def _read(path: Path, options: _Options) -> Integrals | Array:
         return archived_integrals(arrays, eri_order=order, threshold=options.threshold)
     if start.startswith(_NPY):
         array = as_array(read_npy(path), "overlap")
-        is_square = array.ndim == 2 and len(array) == array.shape[1]
-        return (
-            from_packed(array)
-            if array.ndim == 1
-            else complete_triangle(array)
-            if is_square
-            else array
-        )
+        if array.ndim == 1:
+            return from_packed(array)
+        return complete_triangle(array) if array.shape == array.shape[:1] * 2 else array
     if start == _HDF5:
         return _read_hdf5(path, options)
+    refuse_by_content(start)
+    try:
+        text = read_text(path)
+    except InputError:
+        refuse_by_name(path)
+        raise
+    return _read_text(path, text, options)
 
-    text = read_text(path)
+
+def _read_text(path: Path, text: str, options: _Options) -> _Content:
     if fcidump_header.START.search(text):
         overlap = options.take("overlap")
-        return read_fcidump(
-            text,
-            None if overlap is None else _read_overlap(overlap),
-            options.take("symmetry"),
-            options.threshold,
-        )
-    if path.suffix.lower() == ".xyz":
-        return _read_geometry(text, options)
-    if not looks_like_xyz(text):
-        return (
-            read_fcidump(text)
-            if re.search("fcidump|intdump", path.name, re.I)
-            else parse_matrix(text)
-        )
-    with suppress(InputError):  # atoms would hardly spell a valid overlap matrix
-        matrix = as_overlap(parse_matrix(text), allow_singular=True)
-        if matrix.diagonal().all():
-            return matrix
-    return _read_geometry(text, options)
+        if isinstance(overlap, str | os.PathLike):
+            found = load_as_stored(overlap, threshold=options.threshold)
+            overlap = found.overlap if isinstance(found, Integrals) else found
+        overlap = None if overlap is None else as_array(overlap, "overlap")
+        return read_fcidump(text, overlap=overlap, **options.for_listing())
+    refuse_by_content(text)
+    try:
+        if path.suffix.lower() not in (".xyz", ".extxyz"):
+            if not looks_like_xyz(text):
+                is_named = re.search("fcidump|intdump", path.name, re.I)
+                return read_fcidump(text) if is_named else parse_matrix(text)
+            with suppress(InputError):  # atoms would hardly spell a valid overlap matrix
+                matrix = as_overlap(parse_matrix(text), allow_singular=True)
+                if matrix.diagonal().all():
+                    return matrix
+        geometry = parse_xyz(text)
+    except InputError:
+        refuse_by_name(path)
+        raise
+    return from_geometry(geometry, *map(options.take, ("basis", "unit", "charge")))
 
 
-def _read_hdf5(path: Path, options: _Options) -> Integrals:
+def _read_hdf5(path: Path, options: _Options) -> Integrals | Molecule:
     from nonorth2q.interop.formats import hdf5
 
     kind, content = hdf5.read_hdf5(path)
     if kind == hdf5.CHECKPOINT:
-        return from_pyscf(
-            from_checkpoint(content, options.take("charge")), threshold=options.threshold
-        )
-    return (
-        read_trexio(path, options.take("symmetry"), options.threshold)
-        if kind == hdf5.TREXIO
-        else hdf5.from_molecular_data(content)
-    )
-
-
-def _read_geometry(text: str, options: _Options) -> Integrals:
-    geometry, basis, unit = parse_xyz(text), options.take("basis"), options.take("unit")
-    if unit is None and _BOHR.search(geometry.titles):
-        raise InputError(
-            "an .xyz file is in ångström, but the title of this one speaks of bohr: say which "
-            "with --unit (unit= in Python)"
-        )
-    if unit not in (None, "angstrom", "bohr"):
-        raise InputError(f'unit must be "angstrom" or "bohr", not {unit!r}')
-    if basis is None:
-        raise InputError(
-            "a geometry needs a basis set: give --basis (basis= in Python), such as sto-3g"
-        )
-    mol = from_geometry(geometry.atoms, unit or "angstrom", basis, int(options.take("charge") or 0))
-    return from_pyscf(mol, threshold=options.threshold)
+        return from_checkpoint(content, options.take("charge"))
+    if kind == hdf5.TREXIO:
+        return read_trexio(path, **options.for_listing())
+    return hdf5.from_molecular_data(content)

@@ -1,163 +1,149 @@
-"""Integrals from PySCF.
+"""Integrals from PySCF."""
 
-PySCF evaluates coordinate strings, basis files and the fields of a checkpoint as Python. So text
-from a file is parsed here, and PySCF is handed only numbers and checked names.
-"""
-
-import json
-import re
 import warnings
-from contextlib import suppress
-from pathlib import Path
-from typing import Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from nonorth2q.counts import split_electrons
 from nonorth2q.errors import InputError
-from nonorth2q.interop.files import needs_extra
-from nonorth2q.interop.formats.xyz import ELEMENTS, SAME_PLACE, Atom
-from nonorth2q.orbitals.deferred import DeferredEri
+from nonorth2q.interop.formats.xyz import SAME_PLACE
+from nonorth2q.interop.molecules.checkpoints import matching_mean_field
+from nonorth2q.interop.molecules.fragments import AtomGroups, fragments_of
+from nonorth2q.interop.molecules.mean_fields import (
+    from_object,
+    repulsion_integrals,
+    warn_of_what_is_lost,
+)
+from nonorth2q.interop.molecules.molecule import Molecule
+from nonorth2q.orbitals.arrays import Array
 from nonorth2q.orbitals.integrals import Integrals
 
-_BASIS_NAME = re.compile(r"[\w+*(),@ -]{1,60}", re.ASCII)
-_ATOM_LABEL = re.compile(r"[A-Za-z][\w@:^#-]{0,20}", re.ASCII)
+if TYPE_CHECKING:
+    from pyscf.gto import Mole
+    from pyscf.scf.hf import SCF
 
 
-def _gto(purpose: str) -> Any:
-    try:
-        from pyscf import gto
-    except ImportError:
-        raise needs_extra("pyscf", purpose) from None
-    return gto
+def from_pyscf(
+    mol: "Mole | SCF",
+    *,
+    fragments: AtomGroups | None = None,
+    fragment_charges: Sequence[int] | None = None,
+    threshold: float | None = None,
+) -> Integrals:
+    """The atomic-orbital integrals of a PySCF molecule, or of a mean-field object.
 
+    The functions may be spherical or Cartesian, with any core potential. The two-electron
+    integrals are computed when something first needs them.
 
-def from_pyscf(mol: Any, *, threshold: float | None = None) -> Integrals:
-    """The atomic-orbital integrals of a PySCF `Mole`: spherical or Cartesian, with any ECP."""
-    gto = _gto("from_pyscf")
-    from pyscf import ao2mo, scf
+    Args:
+        mol: a `Mole`, or a mean field, which need not have been run. A mean field brings its own
+            Hamiltonian: X2C, point charges, density fitting, or your `get_hcore`, `get_ovlp`,
+            `energy_nuc` and `_eri`. A warning names what integrals cannot hold, such as a solvent.
+        fragments: the atoms of each fragment, from 0, or "bonds" to find them.
+        fragment_charges: the charge of each fragment. Left out, those of a neutral molecule are
+            neutral, and the electrons of those of an ion are not known.
+        threshold: lets S be singular, and tells `solve` to drop its directions below this.
 
-    if not isinstance(mol, gto.Mole) or hasattr(mol, "lattice_vectors"):
-        raise InputError(f"expected a molecule from pyscf.gto.M, not {type(mol).__name__}")
-    if not mol.nbas:
-        raise InputError("the molecule has no basis functions: call its build() first")
-    size = int(mol.nao_nr())
-    mol = mol.copy()  # its owner may change it before the two-electron integrals are computed
-    nuclei = np.flatnonzero(mol.atom_charges())
-    gaps = gto.inter_distance(mol)[np.ix_(nuclei, nuclei)]
-    if (same := np.argwhere(np.triu(gaps < SAME_PLACE, 1))).size:
-        raise InputError(
-            f"atoms {nuclei[same[0, 0]]} and {nuclei[same[0, 1]]} are in the same place"
-        )
-    return Integrals(
-        mol.intor_symmetric("int1e_ovlp"),
-        scf.hf.get_hcore(mol),
-        DeferredEri(
-            size,
-            lambda: ao2mo.restore(1, mol.intor("int2e", aosym="s8"), size),
-            lambda C: ao2mo.restore(1, ao2mo.full(mol, C), C.shape[1]),
-        ),
-        mol.energy_nuc(),
-        int(mol.nelectron),
-        spin_projection=mol.spin / 2,
-        spin_orbitals=False,
-        eri_order="chemists",
-        labels=[" ".join(label.split()) for label in mol.ao_labels()],
-        atoms=[label[0] for label in mol.ao_labels(fmt=False)],
+    Examples:
+        >>> from pyscf import gto
+        >>> dimer = gto.M(atom="He 0 0 0; He 0 0 2", basis="6-31g")
+        >>> nq.from_pyscf(dimer, fragments="bonds").fragments[1]
+        <Fragment: atoms [1], 2 orbitals, 2 electrons>
+    """
+    return integrals_of(
+        from_object(mol),
+        fragments=fragments,
+        fragment_charges=fragment_charges,
         threshold=threshold,
     )
 
 
-def from_geometry(atoms: list[Atom], unit: str, basis: str, charge: int) -> Any:
-    """The integrals in a named basis, with the core potentials that belong to it."""
-    gto = _gto("a Gaussian basis set")
-    if not isinstance(basis, str) or not _BASIS_NAME.fullmatch(basis):
-        raise InputError(f"basis must be the name of a basis set, such as cc-pvdz, not {basis!r}")
-    stem = basis.split("@")[0]
-    if any(Path(name).is_file() for name in (basis, stem, stem[3:])):
-        raise InputError(f"PySCF would run the file {stem} as code; a basis is taken only by name")
-    functions, potentials = {}, {}
-    with warnings.catch_warnings(action="ignore"):
-        for symbol in {ELEMENTS[atom.number - 1] for atom in atoms}:
-            try:
-                functions.update(gto.format_basis({symbol: basis}))
-            except (RuntimeError, KeyError, OSError, ValueError, AssertionError, IndexError):
-                raise InputError(f"PySCF has no basis set {basis!r} for {symbol}") from None
-            with suppress(RuntimeError, KeyError, OSError, TypeError):
-                if potential := gto.basis.load_ecp(stem, symbol):
-                    potentials[symbol] = potential
-    listed = [(ELEMENTS[atom.number - 1], atom.position) for atom in atoms]
-    return _build(gto, charge, None, atom=listed, unit=unit, basis=functions, ecp=potentials)
+def mean_field_of(molecule: Molecule) -> Any:
+    """The PySCF object whose `get_hcore` and so on define the molecule's Hamiltonian.
+
+    It is the source's own, so it must not be changed. A warning names what it does not carry.
+    """
+    from pyscf import gto
+
+    mol = molecule.mol
+    if molecule.mean_field is None and not mol.nbas:
+        raise InputError("the molecule has no basis functions: call its build() first")
+    if mol.natm:
+        nuclei = np.flatnonzero(mol.atom_charges())
+        gaps = gto.inter_distance(mol)[np.ix_(nuclei, nuclei)]
+        if (same := np.argwhere(np.triu(gaps < SAME_PLACE, 1))).size:
+            first, second = nuclei[same[0]]
+            raise InputError(f"atoms {first} and {second} are in the same place")
+    if molecule.mean_field is None:
+        return matching_mean_field(molecule)
+    warn_of_what_is_lost(molecule.mean_field)
+    return molecule.mean_field
 
 
-def from_checkpoint(description: bytes, charge: int | None) -> Any:
-    """The integrals of the molecule that the `mol` entry of a checkpoint describes."""
-    gto = _gto("a PySCF checkpoint")
-    try:
-        fields = json.loads(description)
-        atoms = [
-            (_label(label), [float(x), float(y), float(z)]) for label, (x, y, z) in fields["_atom"]
-        ]
-        tables = {
-            name: {
-                _label(label): _numbers(table)
-                for label, table in (fields.get(f"_{name}") or {}).items()
-            }
-            for name in ("basis", "ecp", "pseudo")
-        }
-        stored_charge, spin = int(fields.get("charge", 0)), int(fields.get("spin") or 0)
-    except (
-        ValueError,
-        TypeError,
-        KeyError,
-        AttributeError,
-        RecursionError,
-        OverflowError,
-    ) as error:
-        raise InputError(f"the molecule in this checkpoint is damaged: {error!s:.100}") from None
-    if fields.get("a") is not None or fields.get("nucmod"):
-        raise InputError("periodic cells and finite nuclei are not read from a checkpoint")
-    is_kept = charge in (None, stored_charge)
-    mol = _build(
-        gto,
-        stored_charge if charge is None else charge,
-        spin if is_kept else None,
-        atom=atoms,
-        unit="bohr",
-        cart=bool(fields.get("cart")),
-        **tables,
+def integrals_of(
+    molecule: Molecule,
+    *,
+    fragments: AtomGroups | None = None,
+    fragment_charges: Sequence[int] | None = None,
+    threshold: float | None = None,
+) -> Integrals:
+    """The integrals of a molecule; over spin orbitals if its h acts on the spin."""
+    from pyscf import scf
+
+    mol, field = molecule.mol, mean_field_of(molecule)
+    overlap, core = np.asarray(field.get_ovlp(mol)), np.asarray(field.get_hcore(mol))
+    if isinstance(field, scf.ghf.GHF):
+        overlap = overlap[: len(overlap) // 2, : len(overlap) // 2]
+    size = len(overlap)
+    core, is_spin_free = _by_spin(core, size)
+    own_counts = getattr(field, "_nelec", None) or vars(field).get("nelec")
+    electrons = int(mol.nelectron if own_counts is None else sum(own_counts))
+    excess = mol.spin if own_counts is None else own_counts[0] - own_counts[1]
+    is_atomic = bool(mol.nbas) and mol.nao_nr() == size
+    if fragments is None and fragment_charges is not None:
+        raise InputError("fragment_charges needs fragments")
+    if fragments is not None and not is_atomic:
+        raise InputError("fragments need atomic orbitals, but this mean field is a model")
+
+    integrals = Integrals(
+        overlap,
+        core if is_spin_free else None,
+        repulsion_integrals(field, size),
+        field.energy_nuc(),
+        electrons,
+        spin_projection=excess / 2,
+        spin_orbitals=False,
+        eri_order="chemists",
+        labels=[" ".join(label.split()) for label in mol.ao_labels()] if is_atomic else None,
+        atoms=[label[0] for label in mol.ao_labels(fmt=False)] if is_atomic else None,
+        threshold=threshold,
+        fragments=None
+        if fragments is None
+        else fragments_of(mol, fragments, fragment_charges, electrons),
     )
-    count = fields.get("_nelectron")
-    if is_kept and isinstance(count, int):
-        mol.nelectron = count
-    return mol
+    if integrals.fragments:
+        parts = mol.intor_symmetric("int1e_kin") + sum(f.attraction for f in integrals.fragments)
+        if not is_spin_free or not np.allclose(core, parts, rtol=0, atol=1e-8):
+            warnings.warn(
+                "h holds more than the kinetic energy and the nuclei, such as X2C or point "
+                "charges. That part belongs to no fragment, and acts on all of them",
+                stacklevel=3,
+            )
+    return integrals if is_spin_free else integrals.to_spin_orbitals().replace(core=core)
 
 
-def _label(text: Any) -> str:
-    if not isinstance(text, str) or not _ATOM_LABEL.fullmatch(text):
-        raise ValueError(f"{text!r} is not the label of an atom")
-    return text
+def _by_spin(core: Array, size: int) -> tuple[Array, bool]:
+    """h over the orbitals and True; or, if it acts on the spin, over spin orbitals and False.
 
-
-def _numbers(value: Any) -> Any:
-    """Nested lists of numbers, and nothing that PySCF would parse."""
-    if isinstance(value, list):
-        return [_numbers(entry) for entry in value]
-    if not isinstance(value, int | float) or not np.isfinite(value):
-        raise ValueError(f"expected a number, not {value!r}")
-    return value
-
-
-def _build(gto: Any, charge: int, excess: int | None, **settings: Any) -> Any:
-    mol = gto.Mole()
-    mol.spin = None  # the lowest that fits; the charge and the spin are set afterwards
-    try:
-        mol.build(dump_input=False, parse_arg=False, verbose=0, **settings)
-    except (RuntimeError, KeyError, ValueError, TypeError, IndexError) as error:
-        raise InputError(f"PySCF cannot build this molecule: {error!s:.200}") from None
-    electrons = int(mol.nelectron) - charge
-    if electrons < 0:
-        raise InputError(f"a charge of {charge} is more than the {mol.nelectron} electrons allow")
-    up, down = split_electrons(electrons, None if excess is None else excess / 2, mol.nao_nr())
-    mol.charge, mol.spin = charge, up - down
-    return mol
+    PySCF's UHF may have one matrix for each spin, and its GHF one with all up orbitals first.
+    """
+    if core.shape == (2, size, size):
+        blocks = np.einsum("sij,st->isjt", core, np.eye(2))
+    elif core.shape == (2 * size, 2 * size):
+        blocks = core.reshape(2, size, 2, size).transpose(1, 0, 3, 2)
+    else:
+        return core, True
+    interleaved, up = blocks.reshape(2 * size, 2 * size), blocks[:, 0, :, 0]
+    is_spin_free = np.array_equal(interleaved, np.kron(up, np.eye(2)))
+    return up if is_spin_free else interleaved, is_spin_free

@@ -2,12 +2,12 @@
 
 import re
 from pathlib import Path
-from typing import Any
 
 from nonorth2q.errors import InputError
 from nonorth2q.interop.files import PathLike, replacing
 from nonorth2q.interop.formats.archives import write_archive
 from nonorth2q.interop.formats.fcidump_writer import fcidump_lines
+from nonorth2q.orbitals.arrays import Entries
 from nonorth2q.orbitals.integrals import Integrals, require_integrals
 from nonorth2q.orbitals.named_bases import orthonormal_basis
 
@@ -29,18 +29,27 @@ def save(
     path: PathLike,
     *,
     format: str | None = None,
-    basis: Any = None,
+    basis: str | Entries | None = None,
     tolerance: float = 0.0,
-    **scheme: Any,
+    **scheme: object,
 ) -> None:
     """Write the integrals atomically, so that `load` reads them back.
 
     Args:
+        integrals: numerical ones.
+        path: the file, which is replaced only once the new one is whole.
         format: "npz" keeps everything. "fcidump" has no overlap, and so needs a basis. Left out,
             the name decides: it ends in .npz, or has FCIDUMP in it.
         basis: as for `to_openfermion`. Left out, an archive keeps the orbitals and an FCIDUMP
-            takes Löwdin's. "biorthogonal" writes h̃ and g̃ as an FCIDUMP with ST=1.
+            takes Löwdin's. "biorthogonal" writes h̃ and g̃ as an FCIDUMP with ST=1; a warning
+            says that PySCF misreads such a file.
         tolerance: an FCIDUMP leaves out the integrals no larger than this.
+        scheme: the options of the orthogonalization, as for `orthogonalize`.
+
+    Examples:
+        >>> nq.save(nq.load("water"), "water.npz")
+        >>> nq.load("water.npz")
+        <Integrals: 7 orbitals, 10 electrons>
     """
     require_integrals(integrals)
     integrals.require_numbers("a file")

@@ -4,11 +4,14 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import sympy
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from nonorth2q.errors import InputError
 
 Array: TypeAlias = NDArray[Any]
+Entries: TypeAlias = ArrayLike | sympy.MatrixBase | sympy.NDimArray
+# Wide enough for integrals that a file rounded to eight digits.
+_SYMMETRY_TOLERANCE = 1e-8
 
 
 def as_array(value: Any, name: str) -> Array:
@@ -76,6 +79,26 @@ def agree(left: Array, right: Array, tolerance: float) -> bool:
         elif np.abs(difference).max(initial=0.0) > tolerance:
             return False
     return True
+
+
+def has_symmetry(
+    array: Array,
+    axes: tuple[int, ...],
+    *,
+    conjugate: bool = False,
+    tolerance: float = _SYMMETRY_TOLERANCE,
+) -> bool:
+    """Whether the array equals a transpose of itself, or the conjugate of that.
+
+    The tolerance is relative to the largest entry.
+    """
+    tolerance *= magnitude(array)
+    image = array.transpose(axes)
+    if conjugate and np.iscomplexobj(array):
+        return all(agree(a, b.conj(), tolerance) for a, b in zip(array, image, strict=True))
+    if conjugate and is_exact(array):
+        image = exact_conjugate(image)
+    return agree(array, image, tolerance)
 
 
 def magnitude(array: Array) -> float:

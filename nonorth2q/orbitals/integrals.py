@@ -12,14 +12,24 @@ from nonorth2q.errors import InputError
 from nonorth2q.limits import require_memory
 from nonorth2q.orbitals.arrays import (
     Array,
+    Entries,
     adjoint,
     as_array,
     exact_conjugate,
     exact_entries,
     freeze,
+    has_symmetry,
     is_exact,
 )
 from nonorth2q.orbitals.deferred import DeferredEri
+from nonorth2q.orbitals.eri_orders import EriOrder
+from nonorth2q.orbitals.fragments import (
+    Fragment,
+    checked_fragments,
+    over_new_orbitals,
+    over_spin_orbitals,
+    without_counts,
+)
 from nonorth2q.orbitals.overlap import (
     as_overlap,
     as_threshold,
@@ -29,14 +39,14 @@ from nonorth2q.orbitals.overlap import (
     warn_if_ill_conditioned,
 )
 from nonorth2q.orbitals.transforms import half_transform, spin_blocks, transform_axes
-from nonorth2q.orbitals.validation import EriOrder, checked_arrays, checked_electrons, has_symmetry
+from nonorth2q.orbitals.validation import checked_arrays, checked_electrons
 from nonorth2q.threads import own_threads
 
 _PICKLE_VERSION = 2
 # The arguments of the constructor that are kept, each as an attribute of the same name.
 FIELDS = (
     "overlap", "core", "eri", "constant", "electrons", "spin_projection", "spin_orbitals",
-    "labels", "atoms", "threshold",
+    "labels", "atoms", "threshold", "fragments",
 )  # fmt: skip
 
 
@@ -48,16 +58,23 @@ class Integrals:
     Args:
         overlap: Hermitian and positive definite, with any diagonal.
         core: the one-electron integrals. None counts as zero.
-        eri: the two-electron integrals, with (ik|jl) = (jl|ik). None counts as zero.
+        eri: the two-electron integrals, with (ik|jl) = (jl|ik), whole or in one of PySCF's packed
+            forms. None counts as zero.
         constant: the energy that no operator carries, such as the nuclear repulsion.
         electrons: their number, or the pair (up, down).
         spin_projection: M, which solvers use when they are given no spin.
         spin_orbitals: True for modes that alternate up and down, False for spatial orbitals.
             Left out, an expression without spins takes each orbital as one mode.
-        eri_order: "chemists", "physicists" or "openfermion". `eri` is stored in chemists' order.
+        eri_order: what `eri` holds at [p,q,r,s]: (pq|rs) for "chemists", in which order it is
+            stored; (pr|qs) for "physicists"; (ps|qr) for "openfermion".
         labels: a name for each orbital.
         atoms: for each orbital, the number of its atom, from 0.
         threshold: lets S be singular, and tells `solve` to drop its directions below this.
+        fragments: the parts of the molecule, as `load` and `from_pyscf` make them.
+
+    Examples:
+        >>> nq.Integrals([[1, 0.5], [0.5, 1]], core=[[-1, -0.8], [-0.8, -1]], electrons=1)
+        <Integrals: 2 orbitals, 1 electrons>
     """
 
     overlap: Array
@@ -70,13 +87,14 @@ class Integrals:
     labels: tuple[str, ...] | None
     atoms: tuple[int, ...] | None
     threshold: float | None
+    fragments: tuple[Fragment, ...] | None
 
     def __init__(
         self,
-        overlap: Any,
-        core: Any = None,
-        eri: Any = None,
-        constant: Any = 0.0,
+        overlap: Entries,
+        core: Entries | None = None,
+        eri: Entries | DeferredEri | None = None,
+        constant: complex | sympy.Expr = 0.0,
         electrons: int | tuple[int, int] | None = None,
         *,
         spin_projection: float | None = None,
@@ -85,6 +103,7 @@ class Integrals:
         labels: Sequence[str] | None = None,
         atoms: Sequence[int] | None = None,
         threshold: float | None = None,
+        fragments: Sequence[Fragment] | None = None,
     ) -> None:
         threshold = as_threshold(threshold)
         overlap = as_overlap(overlap, allow_singular=bool(threshold))
@@ -101,6 +120,7 @@ class Integrals:
         self.__dict__.update(
             arrays,
             threshold=threshold,
+            fragments=checked_fragments(fragments, size, count),
             electrons=count,
             spin_projection=projection,
             spin_orbitals=spin_orbitals,
@@ -134,33 +154,63 @@ class Integrals:
 
     @property
     def eri(self) -> Array | None:
-        """(ik|jl) at [i,k,j,l], or None. Those of a molecule are computed on first use."""
+        """The array with (ik|jl) at [i,k,j,l], or None. A molecule's is computed on first use.
+
+        Examples:
+            >>> nq.load("water").eri.shape
+            (7, 7, 7, 7)
+        """
         return self._eri.array if isinstance(self._eri, DeferredEri) else self._eri
 
     @property
     def has_eri(self) -> bool:
-        """Whether there are two-electron integrals. Asking does not compute them."""
+        """Whether there are two-electron integrals. Asking does not compute them.
+
+        Examples:
+            >>> nq.Integrals(np.eye(2)).has_eri
+            False
+        """
         return self._eri is not None
 
     @property
     def orbitals(self) -> int:
-        """The size of the overlap matrix."""
+        """The size of the overlap matrix.
+
+        Examples:
+            >>> nq.load("water").orbitals
+            7
+        """
         return len(self.overlap)
 
     @property
     def spatial_orbitals(self) -> int:
-        """The number of orbitals that one spin has."""
+        """The number of orbitals that one spin has.
+
+        Examples:
+            >>> nq.Integrals(np.eye(4), spin_orbitals=True).spatial_orbitals
+            2
+        """
         return self.orbitals // 2 if self.spin_orbitals else self.orbitals
 
     @property
     def dtype(self) -> np.dtype[Any]:
-        """float64, complex128, or object if any array holds SymPy entries."""
+        """The type of the entries: float64, complex128, or object for SymPy.
+
+        Examples:
+            >>> nq.Integrals([[1, 0.5j], [-0.5j, 1]]).dtype
+            dtype('complex128')
+        """
         arrays = (self.overlap, self.core, self._eri)
         return np.result_type(*(array for array in arrays if isinstance(array, np.ndarray)))
 
     @cached_property
     def is_hermitian(self) -> bool:
-        """Whether the Hamiltonian is Hermitian, as all but transformed ones are."""
+        """Whether the Hamiltonian is Hermitian, as all but transformed ones are.
+
+        Examples:
+            >>> nq.Integrals(np.eye(2), [[0, 1], [0, 0]]).is_hermitian
+            False
+        """
         return (
             (self.core is None or has_symmetry(self.core, (1, 0), conjugate=True))
             and (
@@ -171,7 +221,12 @@ class Integrals:
         )
 
     def hamiltonian_arrays(self) -> tuple[Array, Array]:
-        """(core, eri), with zeros for a part that is absent."""
+        """The pair (core, eri), with zeros for a part that is absent.
+
+        Examples:
+            >>> nq.Integrals([[1]], [[-0.5]]).hamiltonian_arrays()
+            (array([[-0.5]]), array([[[[0.]]]]))
+        """
         self.require_hamiltonian()
         size, dtype = self.orbitals, self.dtype
         if self.eri is None:
@@ -182,7 +237,12 @@ class Integrals:
         )
 
     def half_transformed(self) -> tuple[Array, Array]:
-        """h̃[i,k] = Σ S⁻¹[i,p] h[p,k] and g̃[i,k,j,l] = Σ S⁻¹[i,p] S⁻¹[j,q] (pk|ql)."""
+        """h̃[i,k] = Σ S⁻¹[i,p] h[p,k] and g̃[i,k,j,l] = Σ S⁻¹[i,p] S⁻¹[j,q] (pk|ql).
+
+        Examples:
+            >>> nq.Integrals([[4]], [[-2]], [[[[8]]]]).half_transformed()
+            (array([[-0.5]]), array([[[[0.5]]]]))
+        """
         self.require_hamiltonian()
         self.require_independent()
         core, eri = self.hamiltonian_arrays()
@@ -192,9 +252,15 @@ class Integrals:
             return inverse @ core, half_transform(eri, inverse)
 
     def generalized(self, electrons: int | None = None, *, symmetrize: bool = False) -> Array:
-        """G[i,k,j,l] = g̃[i,k,j,l] + 2/(N−1) δ_jl h̃[i,k].
+        """G[i,k,j,l] = g̃[i,k,j,l] + 2/(N−1) δ_jl h̃[i,k], which holds all of Ĥ for N electrons.
 
-        With `symmetrize`, the mean of G[i,k,j,l] and G[j,l,i,k], which gives the same Ĥ.
+        Args:
+            electrons: N. Left out, it is the number that these integrals carry.
+            symmetrize: take the mean of G[i,k,j,l] and G[j,l,i,k], which gives the same Ĥ.
+
+        Examples:
+            >>> nq.Integrals([[1]], [[-2]], [[[[1]]]]).generalized(2)
+            array([[[[-3.]]]])
         """
         count = self.electron_count(electrons)
         if count < 2:
@@ -214,15 +280,34 @@ class Integrals:
         return eri
 
     def electron_count(self, electrons: int | None = None) -> int:
-        """`electrons` if it is given, else the number that these integrals carry."""
+        """The number of electrons.
+
+        Args:
+            electrons: a number that prevails over the one that these integrals carry.
+
+        Examples:
+            >>> nq.load("water").electron_count()
+            10
+        """
         if electrons is not None:
             return as_count(electrons, "electrons")
         if self.electrons is None:
             raise InputError("the number of electrons is not known: give electrons")
         return self.electrons
 
-    def spin_counts(self, electrons: Any = None, spin: Any = None) -> tuple[int, int]:
-        """(up, down), from the arguments where they are given and else from these integrals."""
+    def spin_counts(
+        self, electrons: int | tuple[int, int] | None = None, spin: float | None = None
+    ) -> tuple[int, int]:
+        """The numbers of electrons (up, down).
+
+        Args:
+            electrons: their number or the pair. Left out, these integrals give it.
+            spin: the total spin S, for the state with M = S.
+
+        Examples:
+            >>> nq.load("water").spin_counts(spin=1)
+            (6, 4)
+        """
         orbitals = self.spatial_orbitals
         count, projection = checked_electrons(electrons, None, orbitals)
         count = self.electron_count(count)
@@ -232,8 +317,18 @@ class Integrals:
             raise InputError(f"states have M = S, so electrons={electrons} contradicts {spin=}")
         return resolve_spin(count, spin, projection, orbitals)
 
-    def transform(self, C: Any) -> "Integrals":
-        """The integrals over the orbitals χC. C may have fewer columns than rows."""
+    def transform(self, C: Entries) -> "Integrals":
+        """The integrals over the orbitals χC.
+
+        Labels and atoms are dropped. Fragments stay if each new orbital lies on one of them.
+
+        Args:
+            C: the new orbitals in its columns, which may be fewer than its rows.
+
+        Examples:
+            >>> nq.load("water").transform(np.eye(7)[:, :6])
+            <Integrals: 6 orbitals, 10 electrons>
+        """
         C = as_array(C, "C")
         if C.ndim != 2 or len(C) != self.orbitals or C.shape[1] == 0:
             raise InputError(
@@ -252,6 +347,7 @@ class Integrals:
             eri=None,
             labels=None,
             atoms=None,
+            fragments=self.fragments and over_new_orbitals(self.fragments, sides),
         )
         core = None if self.core is None else transform_axes(self.core, sides)
         eri = None if held is None else transform_axes(held, sides * 2)
@@ -263,7 +359,13 @@ class Integrals:
     def orthonormalized(self, C: Array | None = None) -> tuple["Integrals", Array]:
         """The integrals over orthonormal orbitals χC, with an overlap of exactly 1, and C.
 
-        Left out, C is the canonical frame, in which invariants keep the most digits.
+        Args:
+            C: left out, the canonical frame, in which invariants keep the most digits.
+
+        Examples:
+            >>> moved, C = nq.Integrals([[4]], [[-2]]).orthonormalized()
+            >>> moved.core, C
+            (array([[-0.5]]), array([[0.5]]))
         """
         self.require_numbers("this")
         if C is None:
@@ -274,22 +376,42 @@ class Integrals:
         return result._with(moved.core, moved.eri, self.is_hermitian), C
 
     def require_hamiltonian(self) -> None:
-        """Raise `InputError` if there is only an overlap matrix. Nothing is computed."""
+        """Raise `InputError` if there is only an overlap matrix. Nothing is computed.
+
+        Examples:
+            >>> nq.load("water").require_hamiltonian()
+        """
         if self.core is None and not self.has_eri:
             raise InputError("these integrals hold only an overlap matrix, and no Hamiltonian")
 
     def require_independent(self) -> None:
-        """Raise `LinearDependenceError` if S has directions below the threshold."""
+        """Raise `LinearDependenceError` if S has directions below the threshold.
+
+        Examples:
+            >>> nq.load("water", threshold=1e-6).require_independent()
+        """
         if self.threshold:
             require_none_below(self.overlap, self.threshold)
 
     def require_numbers(self, purpose: str) -> None:
-        """Raise `InputError` if any array holds SymPy entries."""
+        """Raise `InputError` if any array holds SymPy entries.
+
+        Args:
+            purpose: what needs the numbers, as the subject of the message.
+
+        Examples:
+            >>> nq.load("water").require_numbers("a plot")
+        """
         if self.dtype == object:
             raise InputError(f"{purpose} needs numerical integrals, but these hold SymPy entries")
 
     def to_spin_orbitals(self) -> "Integrals":
-        """The integrals over 2K modes: 2i is orbital i with spin up, 2i+1 with spin down."""
+        """The integrals over 2K modes: 2i is orbital i with spin up, 2i+1 with spin down.
+
+        Examples:
+            >>> nq.load("water").to_spin_orbitals()
+            <Integrals: 14 spin orbitals, 10 electrons>
+        """
         if self.spin_orbitals:
             return self
         spatial = self._eri
@@ -306,20 +428,31 @@ class Integrals:
             spin_orbitals=True,
             labels=self.labels and [f"{label} {s}" for label in self.labels for s in "↑↓"],
             atoms=self.atoms and [atom for atom in self.atoms for _ in range(2)],
+            fragments=self.fragments and over_spin_orbitals(self.fragments),
         )
         core = None if self.core is None else np.kron(self.core, spin)
         return result._with(core, eri, self.is_hermitian)
 
-    def replace(self, **changes: Any) -> "Integrals":
+    def replace(self, **changes: object) -> "Integrals":
         """A copy with some arguments of the constructor changed.
 
-        A new number of electrons discards the old spin projection.
+        A new number of electrons discards the spin projection and the counts of the fragments.
+
+        Args:
+            changes: the new arguments, by name.
+
+        Examples:
+            >>> nq.load("water").replace(electrons=9).spin_counts()
+            (5, 4)
         """
         fields: dict[str, Any] = {
             name: self._eri if name == "eri" else getattr(self, name) for name in FIELDS
         }
         if changes.get("electrons", self.electrons) != self.electrons:
             fields["spin_projection"] = None
+        count = changes.get("electrons", self.electrons)
+        if self.fragments and np.sum(np.array(count, dtype=object)) != self.electrons:
+            fields["fragments"] = without_counts(self.fragments)
         if (
             changes.keys() & {"overlap", "core", "eri"}
             or self.dtype == object

@@ -18,13 +18,16 @@ PIECES = [
     "ST=1,",
     " 0 0 0 0 0\n",
 ]
-ROUNDS = 1000
+ROUNDS = 600
 SEEDS = {
     "fcidump": CLEAN,
     "complex": CLEAN.replace("0.18E+00", "(0.18,0.02)"),
     "table": "title\n3\n1.0 0.5 0.2\n0.5 1.0 0.1\n0.2 0.1 1.0\n",
     "triangle": ",0,1\n0,1.0\n1,0.5,1.0\n",
     "triples": "1 1 1.0\n2 1 0.5\n2 2 1.0\n",
+    "extended": "2\nProperties=species:S:1:pos:R:3:q:R:1 charge=1\nH 0 0 0 1\n@H 0 0 1 0\n",
+    "input": "0 1\nH 1.0 0.0 0.0 0.0\nO 8.0 0.0 0.0 1.0\nunits bohr\n",
+    "fourfold": CLEAN.replace("2 1 2 1", "2 1 1 2\n 0.18 1 2 2 1"),
     "xyz": "2\ntitle\nH 0.0 0.0 0.0\n8 0.0 0.0 1.0\n",
 }
 

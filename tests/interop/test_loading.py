@@ -1,5 +1,6 @@
 import io
 import json
+import os
 import shutil
 import sys
 import zipfile
@@ -208,6 +209,7 @@ def test_core_potentials_and_cartesian_functions_through_a_checkpoint(tmp_path):
     assert nq.load(written(tmp_path, "1\n\nI 0 0 0\n"), "lanl2dz").electrons == 7
 
 
+@pytest.mark.filterwarnings("ignore:the Hamiltonian rebuilt")
 def test_the_other_samples(samples):
     with h5py.File(samples / "other" / "pyscf_water.chk") as file:
         orbitals = file["scf/mo_coeff"][:, :4]
@@ -274,6 +276,50 @@ def test_a_crawford_file_cut_short_is_named(samples, tmp_path):
     (folder / "eri.dat").write_text("\n".join(lines[:200]))
     with pytest.raises(nq.InputError, match=r"eri\.dat, line 200: the file is cut short"):
         nq.load(folder)
+
+
+@pytest.mark.skipif(not Path("/dev/fd").is_dir(), reason="pipes have no path here")
+@pytest.mark.parametrize("kind", ["text", "npy"])
+def test_a_pipe_is_read_whole(kind):
+    data = io.BytesIO()
+    (np.savetxt if kind == "text" else np.save)(data, S)
+    out, into = os.pipe()
+    os.write(into, data.getvalue())
+    os.close(into)
+    np.testing.assert_array_equal(nq.load(f"/dev/fd/{out}").overlap, S)
+    os.close(out)
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "kind"),
+    [
+        ("a", "[Molden Format]\n[Atoms] AU\nH 1 1 0 0 0\n", "Molden"),
+        ("a", "title\nSP RHF\nNumber of atoms     I     3\n", "fchk"),
+        ("a", "\x1f\x8b\x08\x00", "gzip"),
+        ("a", "HETATM    1  O   HOH     1       0.000   0.000   0.000\n", "PDB"),
+        ("a", "\n\n\n  1  0  0  0  0  0  0  0  0  0999 V2000\n", "MOL"),
+        ("a", "O\nH 1 0.96\nH 1 0.96 2 104.5\n", "Z-matrix"),
+        ("a", '{"schema_name": "qcschema_molecule"}', "JSON"),
+        ("a", "$coord\n 0.0 0.0 0.0 h\n$end\n", "Turbomole"),
+        ("a.gbw", "\x01\x00\x02\x03", "ORCA"),
+    ],
+)
+def test_formats_that_are_not_read_are_named(name, text, kind, tmp_path):
+    with pytest.raises(nq.InputError, match=f"{kind}.*not read"):
+        nq.load(written(tmp_path, text, name, "latin-1"), "sto-3g")
+
+
+def test_a_folder_is_no_place_to_save(tmp_path):
+    with pytest.raises(nq.InputError, match="not a regular file"):
+        nq.save(nq.Integrals(S), tmp_path, format="npz")
+
+
+def test_plain_arrays_take_an_order(tmp_path):
+    water = nq.load("water")
+    np.savez(tmp_path / "a.npz", overlap=water.overlap, eri=water.eri.transpose(0, 2, 3, 1))
+    with pytest.raises(nq.InputError, match="--eri-order openfermion"):
+        nq.load(tmp_path / "a.npz")
+    assert (nq.load(tmp_path / "a.npz", eri_order="openfermion").eri == water.eri).all()
 
 
 def test_a_missing_extra_says_how_to_install_it(tmp_path, monkeypatch):

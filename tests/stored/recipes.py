@@ -1,9 +1,13 @@
-"""The objects in format1_results.pickle, which release b60fe21 wrote from this same recipe."""
+"""The objects in format1_results.pickle, which release b60fe21 wrote from this same recipe.
+
+format2.npz and format2.pickle hold `with_fragments()`.
+"""
 
 import numpy as np
 import sympy
 
 import nonorth2q as nq
+from nonorth2q.orbitals.fragments import Fragment
 
 
 def algebra():
@@ -25,6 +29,17 @@ def algebra():
         ],
         "structures": list(nq.rumer_structures(4, ionic=True)),
     }
+
+
+def with_fragments():
+    fragments = [
+        Fragment((0, 2), (0,), 2, np.full((3, 3), -0.5), 0.0),
+        Fragment((1,), (1, 2), None, -np.eye(3), 0.75),
+    ]
+    singular = [[1, 0.5, 1], [0.5, 2, 0.5], [1, 0.5, 1]]
+    return nq.Integrals(
+        singular, -np.eye(3), np.ones((3,) * 4), 1.5, 3, threshold=1e-6, fragments=fragments
+    )
 
 
 def results():

@@ -1,5 +1,6 @@
 """NumPy files: .npy matrices, and our versioned .npz archives. Nothing is ever pickled."""
 
+import dataclasses
 import math
 import tokenize
 import zipfile
@@ -16,10 +17,13 @@ from nonorth2q.errors import InputError
 from nonorth2q.interop.files import PathLike, replacing
 from nonorth2q.limits import require_memory
 from nonorth2q.orbitals.arrays import Array, freeze
+from nonorth2q.orbitals.fragments import Fragment
 from nonorth2q.orbitals.integrals import FIELDS, Integrals
 
 FORMAT_VERSION = 2
 _VERSION_KEY = "nonorth2q_version"
+_ARRAYS = tuple(name for name in FIELDS if name != "fragments")
+_PARTS = tuple(field.name for field in dataclasses.fields(Fragment))
 _DAMAGE = (
     ValueError, EOFError, OSError, RuntimeError, SyntaxError, TypeError, OverflowError,
     zipfile.BadZipFile, zlib.error, tokenize.TokenError,
@@ -28,7 +32,9 @@ _DAMAGE = (
 
 def write_archive(path: PathLike, integrals: Integrals | None, results: Mapping[str, Any]) -> None:
     """Write the integrals, if any, beside named results."""
-    fields = {} if integrals is None else {name: getattr(integrals, name) for name in FIELDS}
+    fields = {} if integrals is None else {name: getattr(integrals, name) for name in _ARRAYS}
+    for n, fragment in enumerate((integrals and integrals.fragments) or ()):
+        fields |= {f"fragment{n}_{part}": getattr(fragment, part) for part in _PARTS}
     arrays = {name: value for name, value in {**fields, **results}.items() if value is not None}
     with replacing(path) as draft, zipfile.ZipFile(draft, "w") as archive:
         for name, value in {_VERSION_KEY: FORMAT_VERSION, **arrays}.items():
@@ -54,6 +60,10 @@ def read_archive(path: Path) -> dict[str, Array]:
     with _refusing_damage(), zipfile.ZipFile(path) as archive:
         total, arrays = 0, {}
         for name in archive.namelist():
+            if not name.endswith(".npy"):
+                raise InputError(
+                    f"this is a zip archive or spreadsheet, which is not read: it holds {name:.60}"
+                )
             with archive.open(name) as stream:
                 total += _claimed_bytes(stream)
         require_memory(2 * total, "its arrays")
@@ -73,7 +83,7 @@ def read_archive(path: Path) -> dict[str, Array]:
 
 def archived_integrals(arrays: dict[str, Array], **given: Any) -> Integrals:
     """The integrals in one of our archives, or in a plain one with the constructor's names."""
-    names = (*FIELDS, "eri_order")
+    names = (*_ARRAYS, "eri_order")
     if "overlap" not in arrays or not (is_ours(arrays) or set(arrays) <= set(names)):
         raise InputError(
             f"it holds {', '.join(arrays) or 'nothing'}, but integrals go under the names "
@@ -85,7 +95,20 @@ def archived_integrals(arrays: dict[str, Array], **given: Any) -> Integrals:
     for name in ("labels", "atoms"):
         if name in fields and arrays[name].ndim != 1:
             raise InputError(f"{name} must be a list with one entry for each orbital")
+    fields["fragments"] = _fragments(arrays) or None
     return Integrals(**fields | {name: value for name, value in given.items() if value is not None})
+
+
+def _fragments(arrays: dict[str, Array]) -> list[Fragment]:
+    fragments: list[Fragment] = []
+    while f"fragment{len(fragments)}_orbitals" in arrays:
+        with _refusing_damage():
+            stored = {part: arrays.get(f"fragment{len(fragments)}_{part}") for part in _PARTS}
+            parts: Any = {
+                k: v if v is None or v.ndim > 1 else v.tolist() for k, v in stored.items()
+            }
+            fragments.append(Fragment(**parts))
+    return fragments
 
 
 def _claimed_bytes(stream: IO[bytes]) -> int:

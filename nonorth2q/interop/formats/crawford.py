@@ -6,13 +6,16 @@ import numpy as np
 
 from nonorth2q.errors import InputError
 from nonorth2q.interop.files import LineError, parse_real, read_text, reading
-from nonorth2q.interop.formats.listings import eri_images, parse_listing
+from nonorth2q.interop.formats.eri_listings import hermitian_eri
+from nonorth2q.interop.formats.listings import parse_listing
 from nonorth2q.interop.formats.tables import parse_matrix
 from nonorth2q.interop.formats.xyz import parse_xyz
 from nonorth2q.orbitals.integrals import Integrals
 
 
-def read_crawford(folder: Path, symmetry: int | None, threshold: float | None) -> Integrals:
+def read_crawford(
+    folder: Path, *, symmetry: int | None, eri_order: str | None, threshold: float | None
+) -> Integrals:
     """s.dat, t.dat, v.dat, eri.dat and enuc.dat; and geom.dat, for the neutral electron count."""
     files = {path.name.lower(): path for path in folder.iterdir()}
     if missing := [n for n in ("s.dat", "t.dat", "v.dat", "eri.dat", "enuc.dat") if n not in files]:
@@ -33,10 +36,7 @@ def read_crawford(folder: Path, symmetry: int | None, threshold: float | None) -
         listing = parse_listing(read_text(files["eri.dat"]), 1, 4, value_first=False)
         in_range = ((listing.indices >= 1) & (listing.indices <= size)).all(axis=1)
         listing.require(in_range, f"the indices {{}} are out of range: there are {size} orbitals")
-        eri = listing.fill(
-            size,
-            eri_images(hermitian=True, real=symmetry != 4 and not np.iscomplexobj(listing.values)),
-        )
+        eri = hermitian_eri(listing, size, symmetry, eri_order)
         if not np.einsum("iiii->i", eri).all():
             line = listing.line_of(len(listing) - 1) if len(listing) else 1
             raise LineError(line, "the file is cut short: some (ii|ii) is missing")
@@ -47,7 +47,8 @@ def read_crawford(folder: Path, symmetry: int | None, threshold: float | None) -
     electrons = None
     if "geom.dat" in files:
         with reading(files["geom.dat"]):
-            electrons = sum(atom.number for atom in parse_xyz(read_text(files["geom.dat"])).atoms)
+            atoms = parse_xyz(read_text(files["geom.dat"])).atoms
+            electrons = sum(atom.number for atom in atoms if not atom.is_ghost)
     core = kinetic + attraction
     return Integrals(
         overlap,

@@ -1,7 +1,6 @@
-"""Reading an FCIDUMP, in the dialects of Molpro, PySCF, Psi4, Q-Chem, NECI, HANDE and Qiskit."""
+"""Reading an FCIDUMP, in the dialects of Molpro, PySCF, Psi4, NECI, HANDE, block2 and others."""
 
 import warnings
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,17 @@ import numpy as np
 from nonorth2q.counts import as_count, split_electrons
 from nonorth2q.errors import InputError
 from nonorth2q.interop.files import LineError
+from nonorth2q.interop.formats.eri_listings import hermitian_eri, in_chemists_order, in_order
 from nonorth2q.interop.formats.fcidump_header import Header, parse_header
+from nonorth2q.interop.formats.fcidump_lines import (
+    CONSTANT,
+    ONE_BODY,
+    TWO_BODY,
+    from_blocks,
+    from_spin_orbitals,
+    kinds_of,
+    require_in_range,
+)
 from nonorth2q.interop.formats.listings import (
     HERMITIAN_PAIR,
     PLAIN_PAIR,
@@ -23,22 +32,15 @@ from nonorth2q.orbitals.integrals import Integrals
 from nonorth2q.orbitals.overlap import as_overlap
 from nonorth2q.orbitals.transforms import half_transform
 
-# The number of indices that are not zero tells what a line holds; one is an orbital energy.
-_CONSTANT, _ONE_BODY, _TWO_BODY = 0, 2, 4
-# Molpro's unrestricted blocks, in their order: the kind of line and the spin of each electron.
-_BLOCKS = (
-    (_TWO_BODY, 0, 0),
-    (_TWO_BODY, 1, 1),
-    (_TWO_BODY, 0, 1),
-    (_ONE_BODY, 0, 0),
-    (_ONE_BODY, 1, 1),
-)
+_IF_NOT_HERMITIAN = "A Hamiltonian that is not Hermitian would explain it: put ST=1 in the header"
 
 
 def read_fcidump(
     text: str,
+    *,
     overlap: Array | None = None,
     symmetry: int | None = None,
+    eri_order: str | None = None,
     threshold: float | None = None,
 ) -> Integrals:
     """The integrals of an FCIDUMP; over spin orbitals if it is unrestricted."""
@@ -59,117 +61,94 @@ def read_fcidump(
     is_known = (is_set[:, :-1] >= is_set[:, 1:]).all(axis=1) & (is_set[:, 2] == is_set[:, 3])
     listing.require(is_known, "the indices {} are out of range: they count from 1")
 
+    header.warn_of_unused_keys()
+    # The spins are told from the pairs of indices, so these are put in chemists' order first.
+    listing.indices[is_set[:, 3]] = in_chemists_order(listing[is_set[:, 3]], eri_order).indices
+
     has_blocks = header.flag("IUHF") or (header.flag("UHF") and (~is_set[:, 0]).sum() > 4)
     is_unflagged = not has_blocks and not header.flag("UHF") and listing.indices.max() > size
     is_unrestricted = has_blocks or is_unflagged or header.flag("UHF")
     if has_blocks:
-        listing, size = _from_blocks(listing, size), 2 * size
+        listing, size = from_blocks(listing, size, header.flag("IGENERAL")), 2 * size
     elif is_unrestricted:
-        listing, size = _from_spin_orbitals(listing, size, header)
+        listing, size = from_spin_orbitals(listing, size, header)
     _require_complete(listing, size)
 
-    kinds, hermitian = _kinds(listing), not header.flag("ST")
-    images = eri_images(
-        hermitian=hermitian, real=symmetry != 4 and not np.iscomplexobj(listing.values)
-    )
-    eri = listing[kinds == _TWO_BODY].fill(size, images)
-    core = listing[kinds == _ONE_BODY].fill(size, HERMITIAN_PAIR if hermitian else PLAIN_PAIR)
+    kinds = kinds_of(listing)
+    eri = _eri(listing, size, header, symmetry, eri_order)
+    core = _core(listing[kinds == ONE_BODY], size, header)
     spatial = size // 2 if is_unrestricted else size
     electrons, projection = _electrons(header, spatial, forgive=is_unflagged)
     integrals = Integrals(
         np.eye(size),
         core,
         eri,
-        _constant(listing[kinds == _CONSTANT]),
+        _constant(listing[kinds == CONSTANT]),
         electrons,
         spin_projection=projection,
         spin_orbitals=bool(is_unrestricted),
         eri_order="chemists",
         threshold=threshold,
     )
-    return integrals if overlap is None else _with_overlap(integrals, overlap, hermitian)
-
-
-def _kinds(listing: Listing) -> Array:
-    return np.asarray((listing.indices != 0).sum(axis=1))
-
-
-def _require_in_range(listing: Listing, size: int) -> None:
-    listing.require(
-        listing.indices.max(axis=1) <= size, f"the indices {{}} are out of range: NORB={size}"
+    return (
+        integrals if overlap is None else _with_overlap(integrals, overlap, not header.flag("ST"))
     )
 
 
-def _from_blocks(listing: Listing, size: int) -> Listing:
-    """Blocks ↑↑, ↓↓, ↑↓, h↑, h↓, each closed by a line of zeros, as interleaved spin orbitals."""
-    _require_in_range(listing, size)
-    kinds = _kinds(listing)
-    ends = np.flatnonzero(kinds == _CONSTANT)[: len(_BLOCKS)]
-    if len(ends) < len(_BLOCKS):
-        raise listing.error(
-            -1, f"the file is cut short: it has {len(ends)} of the 5 unrestricted blocks"
-        )
-    if (kinds == _CONSTANT).sum() == len(_BLOCKS) and listing.values[ends[-1]] == 0:
-        raise listing.error(-1, "the file is cut short: no constant follows its five blocks")
-    indices = 2 * listing.indices - 1
-    for (kind, *spins), start, end in zip(_BLOCKS, [0, *(ends + 1)], ends, strict=False):
-        listing[start:end].require(
-            kinds[start:end] == kind, "the line with the indices {} is in the wrong block"
-        )
-        indices[start:end] += np.repeat(spins, 2)
-    rest = slice(ends[-1] + 1, None)
-    listing[rest].require(kinds[rest] < _ONE_BODY, "an integral stands after the last block")
-    listing[ends[:-1]].require(listing.values[ends[:-1]] == 0, "a line that ends a block must be 0")
-    is_data = ~np.isin(np.arange(len(listing)), ends) | (listing.values != 0)
-    return replace(listing, indices=np.where(listing.indices == 0, 0, indices))[is_data]
-
-
-def _from_spin_orbitals(listing: Listing, norb: int, header: Header) -> tuple[Listing, int]:
-    """Indices that count spin orbitals, either alternating or all up first, as alternating ones."""
-    is_flagged = header.flag("UHF")
-    size = 2 * norb if listing.indices.max() > norb else norb
-    if size % 2:
+def _eri(
+    listing: Listing, size: int, header: Header, symmetry: int | None, order: str | None
+) -> Array:
+    two_body = listing[kinds_of(listing) == TWO_BODY]
+    flag = next((key for key in ("IGENERAL", "ST") if header.flag(key)), None)
+    if flag and symmetry:
         raise LineError(
-            header.line_of("NORB"), f"UHF=.TRUE. counts spin orbitals, but NORB={norb} is odd"
+            header.line_of(flag), f"{flag}=1 contradicts symmetry={symmetry} (--symmetry)"
         )
-    alternating = np.arange(size + 1)
-    up_first = np.r_[0, 1 : size + 1 : 2, 2 : size + 1 : 2]
-    integrals = listing[(listing.values != 0) & (_kinds(listing) >= _ONE_BODY)]
-    if listing.indices.max() <= size:
-        for order in (alternating, up_first) if size == norb else (up_first, alternating):
-            modes = order[integrals.indices]
-            diagonal = modes[(modes[:, 0] == modes[:, 1]) & (modes[:, 2] == 0), 0]
-            # Without a flag, one mistyped index must not pass for a whole second spin.
-            has_both = (
-                0 < 2 * len(np.unique(diagonal[diagonal % 2 == 0])) == len(np.unique(diagonal))
-            )
-            if ((modes[:, ::2] - modes[:, 1::2]) % 2 == 0).all() and (is_flagged or has_both):
-                return listing.renumbered(order), size
-    if (
-        not is_flagged
-        and (listing.indices.max(axis=1) > norb).mean() > 0.3
-        and listing.indices.max() <= size
-    ):
-        raise listing.error(
-            -1,
-            f"indices above NORB={norb} suggest an unrestricted file, but its second spin "
-            "is incomplete: it may be cut short, or NORB too small",
-        )
-    _require_in_range(listing, norb)
-    return listing, size
+    if flag == "IGENERAL":
+        # Every integral is listed. The mean over the two electrons is the same operator.
+        eri = two_body.fill(size, eri_images(hermitian=False, real=False, like_electrons=False))
+        return freeze((eri + eri.transpose(2, 3, 0, 1)) / 2)
+    if flag == "ST":
+        return two_body.fill(size, eri_images(hermitian=False, real=False))
+    signs = {
+        "SYMLZ": header.is_nonzero("SYMLZ"),
+        "a complex value": np.iscomplexobj(listing.values),
+    }
+    return hermitian_eri(
+        in_order(two_body, order),
+        size,
+        symmetry,
+        order,
+        sign_of_four=next((sign for sign, is_there in signs.items() if is_there), None),
+        if_not_hermitian=_IF_NOT_HERMITIAN,
+    )
+
+
+def _core(listing: Listing, size: int, header: Header) -> Array:
+    if header.flag("ST") or header.flag("ITGENERAL"):
+        return listing.fill(size, PLAIN_PAIR)
+    try:
+        return listing.fill(size, HERMITIAN_PAIR)
+    except LineError as error:
+        if not listing.is_consistent(size, PLAIN_PAIR):
+            raise
+        line, conflict = error.args
+        raise LineError(
+            line, f"{conflict}. {_IF_NOT_HERMITIAN}, or ITGENERAL=1 if only h is not"
+        ) from None
 
 
 def _require_complete(listing: Listing, size: int) -> None:
     """A file cut at the end of a line has lost its constant and its last one-electron integral."""
-    _require_in_range(listing, size)
-    kinds = _kinds(listing)
-    if (kinds == _CONSTANT).any() and kinds[-1] != _TWO_BODY:
+    require_in_range(listing, size)
+    kinds = kinds_of(listing)
+    if (kinds == CONSTANT).any() and kinds[-1] != TWO_BODY:
         return
-    one_body = listing.indices[kinds == _ONE_BODY]
+    one_body = listing.indices[kinds == ONE_BODY]
     if not len(one_body):
         raise listing.error(-1, "the file is cut short: it ends before its one-electron integrals")
     on_diagonal = len(np.unique(one_body[one_body[:, 0] == one_body[:, 1], 0]))
-    if not (kinds == _CONSTANT).any() and 0 < on_diagonal < size:
+    if not (kinds == CONSTANT).any() and 0 < on_diagonal < size:
         raise listing.error(-1, "the file is cut short: it ends within its one-electron integrals")
 
 

@@ -1,6 +1,7 @@
 """The Fortran namelist that opens an FCIDUMP."""
 
 import re
+import warnings
 from typing import NamedTuple
 
 from nonorth2q.interop.files import LineError
@@ -10,6 +11,12 @@ _END = re.compile(r"[&$][ \t]*END\b|/|^[ \t]*[&$][ \t]*$", re.I | re.M)
 _COMMENT_OR_STRING = re.compile(r"""'[^'\n]*'|"[^"\n]*"|![^\n]*""")
 _KEY = re.compile(r"\b([A-Z]\w*)\s*(?:\([^()]*\)\s*)?=", re.I)
 _LONGEST = 1_000_000
+# The keys that the reader honours, and those that only label the orbitals or a reference state.
+_KNOWN = {
+    "NORB", "NELEC", "MS2", "UHF", "IUHF", "TREL", "ST", "SYMLZ", "IGENERAL", "ITGENERAL",
+    "ORBSYM", "SYML", "PNTGRP", "NPROP", "PROPBITLEN", "OCC", "CLOSED", "ISYM",
+}  # fmt: skip
+_ZERO = re.compile(r"(\d+\*)?([+-]?0*\.?0*|\.?F(ALSE)?\.?)", re.I)
 _FLAGS = {"1": True, "T": True, "TRUE": True, "0": False, "F": False, "FALSE": False}
 
 
@@ -49,9 +56,28 @@ class Header(NamedTuple):
             )
         return _FLAGS[value]
 
+    def is_nonzero(self, key: str) -> bool:
+        """Whether a key has any value but zero or false."""
+        return key in self.entries and not all(map(_ZERO.fullmatch, self.entries[key][0]))
+
+    def warn_of_unused_keys(self) -> None:
+        """Name whatever the header asks for that the integrals do not carry."""
+        if unknown := [key for key in self.entries if key not in _KNOWN and self.is_nonzero(key)]:
+            warnings.warn(
+                f"the FCIDUMP header has {', '.join(unknown)}, which this reader does not know "
+                "and does not use",
+                stacklevel=2,
+            )
+        if self.is_nonzero("ISYM") and (wanted := self.entries["ISYM"][0]) != ["1"]:
+            warnings.warn(
+                f"the FCIDUMP asks for a state with ISYM={','.join(wanted)}, but spatial symmetry "
+                "is not used: the lowest state may have another",
+                stacklevel=2,
+            )
+
 
 def parse_header(text: str) -> Header:
-    """Read from &FCI to / or &END. Commas are optional, and unknown keys pass."""
+    """Read from &FCI to / or &END. Commas are optional."""
     start = START.search(text)
     if start is None:
         raise LineError(1, "an FCIDUMP begins with &FCI, but this file has none")
@@ -74,5 +100,7 @@ def parse_header(text: str) -> Header:
         name, values = key[1].upper(), rest[key.end() : stop].replace(",", " ").split()
         if "(" not in key[0] and entries.get(name, (values,))[0] != values:
             raise LineError(line_at(key.start()), f"{name} is given twice, with different values")
+        if "(" in key[0] and name in entries:
+            values = entries[name][0] + values
         entries[name] = (values, line_at(key.start()))
     return Header(entries, line_at(0), text[start.end() + end.end() :], line_at(end.end()))

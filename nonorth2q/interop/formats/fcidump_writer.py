@@ -1,5 +1,6 @@
 """Writing an FCIDUMP."""
 
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -27,6 +28,12 @@ def fcidump_lines(
         rounding = max(1e-10, EPSILON * condition_number(integrals.overlap) ** 2)
         core, eri = core.real, eri.real
         hermitian &= agree(eri, eri.swapaxes(0, 1), rounding * magnitude(eri))
+    if not hermitian:
+        warnings.warn(
+            "this FCIDUMP is marked ST=1, because its integrals lack the eightfold symmetry. PySCF "
+            "ignores that mark, and silently reads another Hamiltonian; load reads it back whole",
+            stacklevel=3,
+        )
     size = len(core)
     counts = f"NORB={size},"
     if integrals.electrons is not None:

@@ -13,6 +13,7 @@ from nonorth2q.limits import require_memory
 from nonorth2q.orbitals.integrals import Integrals
 
 CHECKPOINT, TREXIO, MOLECULAR_DATA = "a PySCF checkpoint", "a TREXIO file", "a MolecularData file"
+_SCF_FIELDS = ("e_tot", "mo_coeff", "mo_occ", "mo_energy")
 _MOLECULAR_FIELDS = (
     "one_body_integrals",
     "two_body_integrals",
@@ -27,7 +28,8 @@ def read_hdf5(path: Path) -> tuple[str, Any]:
     try:
         with h5py.File(path, "r") as file:
             if "mol" in file:
-                return CHECKPOINT, _dataset(file, "mol")
+                results = {name: _result(file, f"scf/{name}") for name in _SCF_FIELDS}
+                return CHECKPOINT, {"mol": _dataset(file, "mol"), **results}
             if "one_body_integrals" in file:
                 return MOLECULAR_DATA, {name: _dataset(file, name) for name in _MOLECULAR_FIELDS}
             if "metadata" in file and "nucleus" in file:
@@ -48,6 +50,14 @@ def _dataset(file: Any, name: str) -> Any:
     return None if isinstance(value, np.bool_) else value  # MolecularData stores None as False
 
 
+def _result(file: Any, name: str) -> Any:
+    """An entry of a checkpoint. PySCF stores a pair of arrays, one for each spin, as a group."""
+    group = file.get(f"{name}__from_list__")
+    if isinstance(group, h5py.Group):
+        return [_dataset(group, key) for key in sorted(group)]
+    return _dataset(file, name)
+
+
 def from_molecular_data(fields: dict[str, Any]) -> Integrals:
     """Its integrals are over orthonormal molecular orbitals, whatever overlap it also stores."""
     core, two_body = fields["one_body_integrals"], fields["two_body_integrals"]
@@ -59,14 +69,14 @@ def from_molecular_data(fields: dict[str, Any]) -> Integrals:
     return Integrals(
         np.eye(len(core)),
         core,
-        np.transpose(two_body, (0, 3, 1, 2)),  # it holds (ps|qr) at [p,q,r,s]
+        two_body,
         fields["nuclear_repulsion"],
         fields["n_electrons"],
         spin_projection=None
         if multiplicity is None
         else (as_count(multiplicity, "multiplicity") - 1) / 2,
         spin_orbitals=False,
-        eri_order="chemists",
+        eri_order="openfermion",
     )
 
 

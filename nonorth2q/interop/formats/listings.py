@@ -13,6 +13,7 @@ import numpy as np
 from nonorth2q.interop.files import LineError, parse_real
 from nonorth2q.limits import require_memory
 from nonorth2q.orbitals.arrays import Array, freeze
+from nonorth2q.orbitals.eri_orders import NOISE, ROUNDING
 
 # Each symmetry is an order of the indices, and whether it conjugates the value.
 Images = Sequence[tuple[tuple[int, ...], bool]]
@@ -28,8 +29,6 @@ def eri_images(*, hermitian: bool, real: bool, like_electrons: bool = True) -> I
     return images + [((k, l, i, j), c) for (i, j, k, l), c in images] * like_electrons
 
 
-# Entries that a symmetry ties may differ by the rounding of seven printed digits.
-_DUPLICATE_TOLERANCE = 2e-7
 _PUNCTUATION = str.maketrans("(),;Dd", "    EE")
 
 
@@ -62,54 +61,93 @@ class Listing:
         """The listing with each index n replaced by positions[n]."""
         return replace(self, indices=positions[self.indices])
 
+    def places(self, size: int, images: Images) -> Array:
+        """For each symmetry, where it puts each entry in the flattened array. Indices from 1."""
+        rank = len(images[0][0])
+        strides = size ** np.arange(rank)[::-1]
+        columns = self.indices[:, :rank] - 1
+        return np.array([columns @ strides[np.argsort(order)] for order, _ in images])
+
+    def is_consistent(self, size: int, images: Images) -> bool:
+        """Whether all entries that these symmetries tie agree."""
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                self.fill(size, images)
+        except LineError:
+            return False
+        return True
+
     def fill(self, size: int, images: Images) -> Array:
-        """The array with each entry in all the places that its symmetries give. Indices from 1."""
+        """The array with each entry in all the places that its symmetries give.
+
+        Duplicates that differ only as computed numbers do are replaced by their mean.
+        """
         shape = (size,) * len(images[0][0])
         require_memory(
             2 * self.values.itemsize * size ** len(shape), f"the integrals of {size} orbitals"
         )
         array = np.zeros(shape, self.values.dtype)
         flat = array.ravel()
-        strides = size ** np.arange(len(shape))[::-1]
-        columns = self.indices[:, : len(shape)] - 1
-        places = np.array([columns @ strides[np.argsort(order)] for order, _ in images])
+        places = self.places(size, images)
         conjugates = np.array([conjugate for _, conjugate in images])
 
         # One value stands for all its duplicates, so that the array is exactly symmetric.
-        first, which = places.min(axis=0), places.argmin(axis=0)
-        flat[first] = np.where(conjugates[which], self.values.conj(), self.values)
-        values = np.where(conjugates[which], flat[first].conj(), flat[first])
+        first, is_flipped = places.min(axis=0), conjugates[places.argmin(axis=0)]
+        listed = np.where(is_flipped, self.values.conj(), self.values)
+        flat[first] = listed
+        deviations = listed - flat[first]
+        is_own_conjugate = (places[conjugates] == places[0]).any(axis=0)
+        self._require_agreement(
+            first, np.abs(deviations) + 2 * is_own_conjugate * np.abs(listed.imag)
+        )
+        if deviations.any():
+            _, members, counts = np.unique(first, return_inverse=True, return_counts=True)
+            np.add.at(flat, first, deviations / counts[members])
+        values = np.where(is_flipped, flat[first].conj(), flat[first])
+        values = np.where(is_own_conjugate, values.real, values)
         for where, conjugate in zip(places, conjugates, strict=True):
             flat[where] = values.conj() if conjugate else values
-
-        gaps = np.abs(flat[places[0]] - self.values)
-        if (wrong := gaps > _DUPLICATE_TOLERANCE * np.maximum(1, np.abs(self.values))).any():
-            position = int(wrong.argmax())
-            other = int(np.flatnonzero(first == first[position])[-1])
-            if other == position:
-                raise self.error(position, f"{self.values[position]} must be real, by symmetry")
-            raise self.error(
-                other,
-                f"{self.values[other]} conflicts with {self.values[position]} on line "
-                f"{self.line_of(int(self.rows[position]))}, which symmetry makes the same integral",
-            )
         return freeze(array)
+
+    def _require_agreement(self, classes: Array, gaps: Array) -> None:
+        """Refuse, or warn of, entries that are this far from the last one of their class."""
+        # Rounding goes with the largest entries, so small ones are measured against those.
+        sizes = np.abs(self.values)
+        gaps = gaps / np.maximum(np.clip(sizes.max(initial=0.0), NOISE, 1.0), sizes)
+        if gaps.max(initial=0.0) <= ROUNDING:
+            return
+        position = int((gaps > NOISE).argmax() if gaps.max() > NOISE else gaps.argmax())
+        other = int(np.flatnonzero(classes == classes[position])[-1])
+        error = self.error(
+            other,
+            f"{self.values[position]} must be real, by symmetry"
+            if other == position
+            else f"{self.values[other]} conflicts with {self.values[position]} on line "
+            f"{self.line_of(int(self.rows[position]))}, which symmetry makes the same integral",
+        )
+        if gaps[position] > NOISE:
+            raise error
+        warnings.warn(f"{error}. This is taken for lost digits, and the mean is used", stacklevel=2)
 
 
 def parse_listing(text: str, first_line: int, index_count: int, *, value_first: bool) -> Listing:
-    """Parse lines of a value, real or (re,im), and its indices. Blank lines and comments pass."""
+    """Parse lines of indices and a value: real, (re,im) or re im. Blank lines and comments pass."""
 
     def line_of(row: int) -> int:
         return next(islice(_numbered_lines(text, first_line), row, None))[0]
 
-    columns = [("values", float, (1 + ("(" in text),)), ("indices", np.int32, (index_count,))]
+    is_bare_pair = value_first and _has_two_value_columns(text, index_count)
+    columns = [
+        ("values", float, (1 + (is_bare_pair or "(" in text),)),
+        ("indices", np.int32, (index_count,)),
+    ]
     row_type = np.dtype(columns if value_first else columns[::-1])
     try:
         with warnings.catch_warnings(action="error"):
             stream = io.StringIO(text.translate(_PUNCTUATION))
             table = np.loadtxt(stream, row_type, comments=None, ndmin=1)
     except (ValueError, Warning):
-        table = _parse_slowly(text, first_line, row_type)
+        table = _parse_slowly(text, first_line, row_type, is_bare_pair)
 
     values = table["values"]
     is_complex = values.shape[1] == 2 and values[:, 1].any()
@@ -119,19 +157,32 @@ def parse_listing(text: str, first_line: int, index_count: int, *, value_first: 
     return listing
 
 
+def _has_two_value_columns(text: str, index_count: int) -> bool:
+    """Whether most of the first lines begin with a real and an imaginary part, unbracketed.
+
+    Neither a decimal comma nor one index too many may pass for that.
+    """
+    lines = [line for _, line in islice(_numbered_lines(text[:4000], 1), 5)]
+    pair = r"\s*(?:[^\s,;(]+[\s;]|[^\s,;(]*\.[^\s,;]*,)\s*(?![1-9]\d*[\s,;])"
+    return 2 * sum(
+        bool(re.match(pair, line)) and len(line.translate(_PUNCTUATION).split()) == index_count + 2
+        for line in lines
+    ) > len(lines)
+
+
 def _numbered_lines(text: str, first_line: int) -> Iterator[tuple[int, str]]:
     for number, line in enumerate(text.split("\n"), start=first_line):
         if (line := re.split("[#!]", line)[0]).translate(_PUNCTUATION).strip():
             yield number, line
 
 
-def _parse_slowly(text: str, first_line: int, row_type: np.dtype[Any]) -> Array:
+def _parse_slowly(text: str, first_line: int, row_type: np.dtype[Any], is_bare_pair: bool) -> Array:
     """Line by line: for the forms that NumPy's reader does not take, and to find a fault."""
     lines = list(_numbered_lines(text, first_line))
     table, (index_count,) = np.zeros(len(lines), row_type), row_type["indices"].shape
     for entry, (number, line) in zip(table, lines, strict=True):
         tokens = re.sub("[(),;]", " ", line).split()
-        expected = index_count + 1 + ("(" in line)
+        expected = index_count + 1 + (is_bare_pair or "(" in line)
         if len(tokens) != expected:
             is_cut = len(tokens) < expected and number == lines[-1][0]
             raise LineError(

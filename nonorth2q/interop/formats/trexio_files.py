@@ -1,5 +1,6 @@
 """TREXIO files and folders."""
 
+import re
 import warnings
 from pathlib import Path
 from typing import Any
@@ -8,13 +9,16 @@ import numpy as np
 
 from nonorth2q.errors import InputError
 from nonorth2q.interop.files import LineError, needs_extra
-from nonorth2q.interop.formats.listings import Listing, eri_images
+from nonorth2q.interop.formats.eri_listings import hermitian_eri
+from nonorth2q.interop.formats.listings import Listing
 from nonorth2q.limits import require_memory
 from nonorth2q.orbitals.arrays import Array
 from nonorth2q.orbitals.integrals import Integrals
 
 
-def read_trexio(path: Path, symmetry: int | None, threshold: float | None) -> Integrals:
+def read_trexio(
+    path: Path, *, symmetry: int | None, eri_order: str | None, threshold: float | None
+) -> Integrals:
     """The atomic-orbital integrals, or else the molecular-orbital ones."""
     try:
         import trexio
@@ -23,7 +27,7 @@ def read_trexio(path: Path, symmetry: int | None, threshold: float | None) -> In
     back_end = trexio.TREXIO_TEXT if path.is_dir() else trexio.TREXIO_HDF5
     try:
         with trexio.File(str(path), "r", back_end) as file:
-            return _Reader(trexio, file).integrals(symmetry, threshold)
+            return _Reader(trexio, file).integrals(symmetry, eri_order, threshold)
     except trexio.Error as error:
         raise InputError(f"TREXIO cannot read it: {error}") from None
 
@@ -45,13 +49,21 @@ class _Reader:
         real, imaginary = self.read(name), self.read(f"{name}_im")
         return real if imaginary is None or real is None else (real + 1j * imaginary).T
 
-    def integrals(self, symmetry: int | None, threshold: float | None) -> Integrals:
+    def integrals(
+        self, symmetry: int | None, order: str | None, threshold: float | None
+    ) -> Integrals:
         lacking = {basis: self.lacking(basis) for basis in ("ao", "mo")}
         basis = next((basis for basis, names in lacking.items() if not names), None)
         if basis is None:
             raise InputError(
                 "this TREXIO file has no integrals to build a Hamiltonian from: it lacks "
                 + ", or else ".join(" and ".join(names) for names in lacking.values())
+            )
+        if self.read("pbc_periodic"):
+            warnings.warn(
+                "the TREXIO file is periodic: its integrals are taken as they stand, without any "
+                "Madelung term",
+                stacklevel=2,
             )
         size = self.read(f"{basis}_num")
         require_memory(16 * size**4, f"the integrals of {size} orbitals")
@@ -66,7 +78,7 @@ class _Reader:
         return Integrals(
             np.eye(size) if overlap is None else overlap,
             sum(map(self.matrix, self.core_parts(basis))),
-            self.eri(basis, size, symmetry),
+            self.eri(basis, size, symmetry, order),
             self.read("nucleus_repulsion") or 0.0,
             self.read("electron_num") if up is None or down is None else (up, down),
             spin_orbitals=False,
@@ -86,16 +98,25 @@ class _Reader:
         needed += [*self.core_parts(basis), f"{basis}_2e_int_eri"]
         return [name for name in needed if not self.has(name)]
 
-    def eri(self, basis: str, size: int, symmetry: int | None) -> Array:
+    def eri(self, basis: str, size: int, symmetry: int | None, order: str | None) -> Array:
         count = self.read(f"{basis}_2e_int_eri_size")
         require_memory(200 * count, f"its {count:,} two-electron integrals")
         indices, values, *_ = self.read(f"{basis}_2e_int_eri", 0, count)
-        chemists = np.asarray(indices, dtype=np.intp).reshape(-1, 4)[:, [0, 2, 1, 3]]
-        listing = Listing(np.asarray(values), chemists + 1, np.arange(count), int)
+        indices = np.asarray(indices, dtype=np.intp).reshape(-1, 4)
+        listing = Listing(np.asarray(values), indices + 1, np.arange(count), int)
+        has_imaginary_part = any(self.has(f"{name}_im") for name in self.core_parts(basis))
         try:
             listing.require(
-                ((chemists >= 0) & (chemists < size)).all(axis=1), "an index is out of range"
+                ((indices >= 0) & (indices < size)).all(axis=1), "an index is out of range"
             )
-            return listing.fill(size, eri_images(hermitian=True, real=symmetry != 4))
+            listing.require(np.isfinite(listing.values), "the integral is NaN or infinite")
+            return hermitian_eri(
+                listing,
+                size,
+                symmetry,
+                order,
+                usual_order="physicists",
+                sign_of_four="a complex core Hamiltonian" if has_imaginary_part else None,
+            )
         except LineError as error:
-            raise InputError(str(error).replace("line", "eri entry")) from None
+            raise InputError(re.sub(r"\bline\b", "eri entry", str(error))) from None

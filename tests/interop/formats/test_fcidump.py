@@ -28,6 +28,8 @@ ENERGIES = {
     "qchem_h2o": -72.786196191344,
     "block2_h4": -2.190384218793,
     "block2_n2": -107.654122447522,
+    "qcmaquis_benzene_complex": -230.755538835,
+    "neci_ne_lz": -128.589802228,
     "qiskit_lih": -7.882473625436,
     "qiskit_oh_spinblocks": -74.386807164675,
 }
@@ -43,6 +45,7 @@ def load(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore:NELEC=9")
+@pytest.mark.filterwarnings("error::UserWarning")
 @pytest.mark.parametrize("name", ENERGIES)
 def test_sample_energies(samples, name):
     integrals = nq.load(samples / "fcidump" / f"{name}.fcidump")
@@ -108,6 +111,8 @@ def test_varied_forms_read_alike(load, old, new, encoding):
         (CLEAN + " 0.5 0 0 0 0\n", "line 13: a second constant"),
         (CLEAN.replace("0.66E+00", "NaN"), "line 7: .*NaN"),
         (CLEAN.replace("0.66E+00", "0.6.6"), "line 7: '0.6.6' is not a number"),
+        (CLEAN.replace("0.", "0,"), "line 5: expected a value"),
+        (CLEAN + " 0.3 1 2 0 0\n", "line 13: .*ST=1.*ITGENERAL=1"),
         (CLEAN.replace("NELEC=2", "NELEC=3"), "line 1: NELEC and MS2 do not fit"),
         (CLEAN.replace("NORB=2", "NORB=90000"), "NORB=90000.*would need"),
         (CLEAN.replace("ISYM", "IUHF"), "1 of the 5 unrestricted blocks"),
@@ -144,6 +149,20 @@ def fourfold_real():
     )
 
 
+def test_writing_st_1_warns_of_pyscf(tmp_path):
+    with pytest.warns(UserWarning, match="ST=1.*PySCF"):
+        nq.save(integrals_of(H4), tmp_path / "FCIDUMP", basis="biorthogonal")
+
+
+@pytest.mark.parametrize(
+    ("key", "named"), [("ISYM=1,ECORE=2.5", "ECORE"), ("III=1", "III"), ("ISYM=5", "ISYM=5")]
+)
+def test_keys_that_are_not_honoured_are_named(load, key, named):
+    with pytest.warns(UserWarning, match=named):
+        load(CLEAN.replace("ISYM=1", key))
+
+
+@pytest.mark.filterwarnings("ignore:this FCIDUMP is marked")
 @pytest.mark.parametrize("basis", ["lowdin", "biorthogonal"])
 @pytest.mark.parametrize(
     "integrals",

@@ -1,0 +1,123 @@
+"""What the lines around the atoms of a geometry say: charge, spin, unit, cell and columns."""
+
+import re
+from typing import NamedTuple
+
+from nonorth2q.interop.files import LineError, parse_real
+
+_IS = r'"?[ \t]*[=:][ \t]*["\']?'
+_NUMBER = r"([+-]?\d+(?:\.\d*)?(?:e[+-]?\d+)?[+-]?)(?![\w.]*\w)"
+_BEFORE = r"(?<![\w-])(?<!nuclear )(?<!partial )"
+_VALUES = {
+    name: re.compile(rf"{_BEFORE}(?:{keys})(?:{_IS}|[ \t]+){_NUMBER}", re.I)
+    for name, keys in {
+        "charge": r"(?:total_?|net_?|molecular_|formal_)?charge|chrg|chg",
+        "multiplicity": r"(?:spin_?|molecular_)?mult(?:iplicity)?",
+        "unpaired": r"unpaired(?:_electrons)?|uhf(?=[ \t]*[=:])",
+    }.items()
+}
+# As Psi4, Gaussian and Q-Chem write them, perhaps followed by each fragment's; or as ORCA does.
+_CHARGE_AND_MULTIPLICITY = re.compile(
+    r"(?:\*\s*xyz\s+)?([+-]?\d{1,2})[\s,]+([1-9]\d?)"
+    r"(?:[\s,]+[+-]?\d[\s,]+-?[1-9])*[\s,;]*(?:[#!].*)?",
+    re.I,
+)
+_UNIT = re.compile(rf"(?<![\w-])(?<!energy )(?:length_)?units?(?:{_IS}|[ \t(]+)\(?([\w.]+)", re.I)
+_UNITS = {
+    "bohr": "bohr|bohrs|au|a.u|a0",
+    "angstrom": "angstrom|angstroms|ang|angs|a|å|ångström",
+    "another unit": "nm|pm|nanometer|nanometre|picometer|picometre",
+}
+# After a number, a.u. is the unit of that number, which is usually an energy.
+_HINT_OF_BOHR = re.compile(
+    r"(?i:\bbohrs?\b|\batomic units\b)"
+    r"|(?<![\d.])(?<!\d[ (\[])(?<!\d [(\[])\b(?:[aA]\. ?[uU]|au|AU)\b"
+)
+_HINTS = {
+    "charge": r"(?i:\b(?:di|tri)?(?:cat|an)ion(?:ic)?\b|\bcharge\b|\bq *[=:] *[+-]?[1-9]\S*)"
+    r"|\b[A-Z][A-Za-z\d]*\]?\^?\d?[+-]+(?!\S)",
+    "multiplicity": r"(?i:\b(?:triplet|quartet|quintet|sextet)\b"
+    r"|\b(?:spin|2s|ms2) *[=: ] *\"?(?!0(?!\.\d*[1-9]))\d\S*)",
+}
+_KEYWORD = re.compile(r"units?[\s=]+\S+|symmetry\s+\w+|no_?(?:reorient|com)|\}|\*|\$end|end", re.I)
+
+
+class Titles(NamedTuple):
+    """What is stated. `hints` has, by the name of a field, words that suggest a value for it."""
+
+    charge: int | None
+    multiplicity: int | None
+    unit: str | None
+    columns: dict[str, slice] | None
+    hints: dict[str, str]
+
+
+def is_keyword(line: str) -> bool:
+    """Whether a line among the atoms is a directive of Psi4's, or closes the block of atoms."""
+    return bool(_KEYWORD.fullmatch(line))
+
+
+def is_charge_line(line: str) -> bool:
+    """Whether a line holds a charge and a multiplicity and nothing else."""
+    return bool(_CHARGE_AND_MULTIPLICITY.fullmatch(line.strip('"')))
+
+
+def parse_titles(lines: list[tuple[int, str]]) -> Titles:
+    """Read the numbered lines that are not atoms. A periodic cell is refused."""
+    counts: dict[str, int] = {}
+    unit, columns = None, None
+    for number, line in lines:
+        for name, value in _counts(number, line):
+            if counts.setdefault(name, value) != value:
+                raise LineError(number, f"the {name} is given as both {counts[name]} and {value}")
+        for match in _UNIT.finditer(line):
+            word = match[1].lower().rstrip(".")
+            unit = next((name for name, words in _UNITS.items() if word in words.split("|")), unit)
+        _refuse_a_cell(number, line)
+        columns = _columns(number, line) or columns
+    text = "\n".join(line for _, line in lines)
+    hints = {name: m[0] for name, pattern in _HINTS.items() if (m := re.search(pattern, text))}
+    if match := _HINT_OF_BOHR.search(text) or re.search(r"\bin (?:nm|pm)\b", text):
+        hints["unit"] = match[0]
+    return Titles(counts.get("charge"), counts.get("multiplicity"), unit, columns, hints)
+
+
+def _counts(number: int, line: str) -> list[tuple[str, int]]:
+    if match := _CHARGE_AND_MULTIPLICITY.fullmatch(line.strip('"')):
+        return [("charge", int(match[1])), ("multiplicity", int(match[2]))]
+    found = []
+    for name, pattern in _VALUES.items():
+        for word in pattern.findall(line):
+            value = parse_real(word[-1] + word[:-1] if word[-1] in "+-" else word)
+            if value is None or not abs(value) < 1000 or abs(value - round(value)) > 1e-6:
+                raise LineError(number, f"the {name} must be a whole number, not {word[:40]}")
+            count = round(value)
+            found.append(("multiplicity", count + 1) if name == "unpaired" else (name, count))
+    return found
+
+
+def _refuse_a_cell(number: int, line: str) -> None:
+    """Extended xyz is periodic where pbc says so, and also where it has a lattice and no pbc."""
+    flags = re.search(r"""\bpbc\s*=\s*["'\[{]*((?:[\s,]*(?:true|false|[TF01])\b)+)""", line, re.I)
+    if re.search("[T1]", flags[1].upper()) if flags else re.search(r"\blattice\s*=", line, re.I):
+        raise LineError(
+            number,
+            "this geometry is periodic (pbc or Lattice), and only molecules are read. To take its "
+            'atoms as one molecule, write pbc="F F F"',
+        )
+
+
+def _columns(number: int, line: str) -> dict[str, slice] | None:
+    """Where extended xyz keeps each property, from Properties=name:type:width:…"""
+    match = re.search(r"""\bProperties\s*=\s*["']?([^\s"']*)""", line, re.I)
+    if match is None:
+        return None
+    columns, start = {}, 0
+    if re.fullmatch(r"(?::[^:]+:[SRIL]:[0-9]{1,4})+", f":{match[1]}", re.I):
+        words = match[1].split(":")
+        for name, width in zip(words[::3], words[2::3], strict=True):
+            columns[name.lower()] = slice(start, start := start + int(width))
+    position = columns.get("pos", slice(0, 0))
+    if position.stop - position.start != 3 or not columns.keys() & {"species", "z"}:
+        raise LineError(number, "Properties= must list species:S:1 or Z:I:1, and pos:R:3")
+    return columns

@@ -1,0 +1,1 @@
+"""Molecules in Gaussian bases, which PySCF builds and integrates."""

@@ -1,0 +1,193 @@
+"""PySCF checkpoints, which store a molecule and a result, but not the Hamiltonian between them."""
+
+import json
+import re
+import warnings
+from typing import Any
+
+import numpy as np
+
+from nonorth2q.errors import InputError
+from nonorth2q.interop.molecules.molecule import Molecule, build, import_gto, set_state
+from nonorth2q.orbitals.arrays import Array, as_array
+
+_ATOM_LABEL = re.compile(r"[A-Za-z][\w@:^#-]{0,20}", re.ASCII)
+_DAMAGE = (
+    ValueError,
+    TypeError,
+    KeyError,
+    AttributeError,
+    IndexError,
+    RecursionError,
+    OverflowError,
+)
+_SAME_ENERGY = 1e-7
+# Above this many orbitals a Fock build takes seconds, so the orbital energies are tried first.
+# They are only as good as the gradient at which the iterations stopped.
+_MANY_ORBITALS, _CONVERGED = 100, 1e-4
+
+
+def from_checkpoint(content: dict[str, Any], charge: int | None) -> Molecule:
+    """The molecule of the entry `mol`, with the orbitals of the entries of `scf`."""
+    import_gto("a PySCF checkpoint")
+    try:
+        fields = json.loads(content["mol"])
+        if fields.get("a") is not None:
+            raise InputError("periodic cells are not read from a checkpoint")
+        mol = _rebuilt(fields)
+        stored_charge, spin = round(fields.get("charge", 0)), int(fields.get("spin") or 0)
+        if charge in (None, stored_charge):
+            count = fields.get("_nelectron")
+            set_state(mol, stored_charge, spin, count if isinstance(count, int) else None)
+        else:
+            set_state(mol, int(charge or 0), None)
+        orbitals, occupations, energies, total = (
+            None if content.get(name) is None else as_array(content[name], name)
+            for name in ("mo_coeff", "mo_occ", "mo_energy", "e_tot")
+        )
+        return Molecule(
+            mol, None, orbitals, occupations, energies, None if total is None else float(total.real)
+        )
+    except InputError:
+        raise
+    except _DAMAGE as error:
+        raise InputError(f"the molecule in this checkpoint is damaged: {error!s:.100}") from None
+
+
+def _rebuilt(fields: dict[str, Any]) -> Any:
+    atoms = [
+        (_label(label), [float(x), float(y), float(z)]) for label, (x, y, z) in fields["_atom"]
+    ]
+    tables = {
+        name: {
+            _label(label): _numbers(table)
+            for label, table in (fields.get(f"_{name}") or {}).items()
+        }
+        for name in ("basis", "ecp", "pseudo")
+    }
+    if not atoms:
+        raise InputError(
+            "this checkpoint has no atoms, and PySCF does not store a model's integrals: load the "
+            "mean-field object itself"
+        )
+    mol = build(atom=atoms, unit="bohr", cart=bool(fields.get("cart")), **tables)
+    if "_env" in fields:
+        _adopt_tables(mol, fields)
+    if fields.get("_enuc") is not None:
+        mol.enuc = float(_numbers(fields["_enuc"]))
+    return mol
+
+
+def _adopt_tables(mol: Any, fields: dict[str, Any]) -> None:
+    """Take the tables that PySCF integrates from: they also hold ω and the models of the nuclei.
+
+    Compiled code follows the pointers in them, so each is checked to lie within the numbers.
+    """
+    numbers = np.array(_numbers(fields["_env"]), dtype=float).reshape(-1)
+    atoms, shells, potentials = (
+        np.array(_numbers(fields.get(name, [])), dtype=np.int32).reshape(-1, width)
+        for name, width in (("_atm", 6), ("_bas", 8), ("_ecpbas", 8))
+    )
+    both = np.vstack([shells, potentials]).astype(int)
+    widths = np.r_[shells[:, 3], np.ones(len(potentials), int)]
+    spans = [
+        (atoms[:, 1].astype(int), 3),
+        (atoms[:, 3:5].astype(int), 1),
+        (both[:, 5], both[:, 2]),
+        (both[:, 6], both[:, 2] * widths),
+    ]
+    ranges = [
+        (both[:, 0], 0, mol.natm - 1),
+        (shells[:, 1], 0, 12),
+        (potentials[:, 1], -1, 7),
+        (potentials[:, 3], 0, 9),
+        (both[:, 2], 1, 64),
+        (widths, 1, 64),
+        *((start, 0, len(numbers) - length) for start, length in spans),
+    ]
+    is_sound = len(atoms) == mol.natm and len(numbers) >= 20
+    if not is_sound or not all(((low <= v) & (v <= high)).all() for v, low, high in ranges):
+        raise ValueError("its tables of atoms and shells do not fit together")
+    mol._atm, mol._bas, mol._ecpbas, mol._env, mol.enuc = atoms, shells, potentials, numbers, None
+
+
+def _label(text: Any) -> str:
+    if not isinstance(text, str) or not _ATOM_LABEL.fullmatch(text):
+        raise ValueError(f"{text!r} is not the label of an atom")
+    return text
+
+
+def _numbers(value: Any) -> Any:
+    """Nested lists of numbers, and nothing that PySCF would parse."""
+    if isinstance(value, list):
+        return [_numbers(entry) for entry in value]
+    if not isinstance(value, int | float) or not np.isfinite(value):
+        raise ValueError(f"expected a number, not {value!r}")
+    return value
+
+
+def matching_mean_field(molecule: Molecule) -> Any:
+    """The mean field, plain or X2C, whose Hamiltonian gives a checkpoint's orbitals its energy.
+
+    If neither does, it is the plain one, and a warning says so.
+    """
+    from pyscf import scf
+
+    mol, stored = molecule.mol, molecule.stored_energy
+    plain = scf.hf.SCF(mol)
+    if stored is None:
+        return plain
+    densities = _spin_densities(molecule)
+    if densities is None:
+        _warn("its orbitals are not orthonormal orbitals of its molecule, one set for each spin")
+        return plain
+
+    def one_electron(field: Any) -> float:
+        return float(np.einsum("ij,sji->", field.get_hcore(), densities).real)
+
+    electronic, energies = stored - mol.energy_nuc(), molecule.orbital_energies
+    if mol.nao_nr() > _MANY_ORBITALS and np.shape(energies) == np.shape(molecule.occupations):
+        orbital_sum = np.vdot(np.asarray(molecule.occupations), np.asarray(energies))
+        if abs((one_electron(plain) + orbital_sum) / 2 - electronic) < _CONVERGED:
+            return plain
+    coulomb, exchange = plain.get_jk(mol, densities)
+    repulsion = np.einsum("sij,sji->", coulomb.sum(axis=0) - exchange, densities).real / 2
+    gap = one_electron(plain) + repulsion - electronic
+    if abs(gap) < _SAME_ENERGY:
+        return plain
+    if not mol.has_ecp():
+        relativistic = plain.sfx2c1e()
+        if abs(one_electron(relativistic) + repulsion - electronic) < _SAME_ENERGY:
+            return relativistic
+    _warn(
+        f"it stores the energy {stored:.8f}, but its orbitals have the Hartree–Fock energy "
+        f"{stored + gap:.8f}. A density functional explains that, and does no harm; so do point "
+        "charges, a field, a solvent or density fitting, which a checkpoint does not keep"
+    )
+    return plain
+
+
+def _spin_densities(molecule: Molecule) -> Array | None:
+    """The densities of the up and the down electrons, if the orbitals fit the basis."""
+    orbitals, occupations = molecule.orbitals, molecule.occupations
+    if orbitals is None or occupations is None:
+        return None
+    if orbitals.ndim == 2:
+        is_open = np.isin(occupations, (0, 1, 2)).all()
+        up = np.minimum(occupations, 1) if is_open else occupations / 2
+        orbitals, occupations = np.array([orbitals] * 2), np.array([up, occupations - up])
+    overlap = molecule.mol.intor_symmetric("int1e_ovlp")
+    if occupations.ndim != 2 or orbitals.shape != (2, len(overlap), occupations.shape[1]):
+        return None
+    adjoints = orbitals.conj().swapaxes(1, 2)
+    if np.abs(adjoints @ overlap @ orbitals - np.eye(orbitals.shape[2])).max() > 1e-5:
+        return None
+    return np.asarray(orbitals * occupations[:, None] @ adjoints)
+
+
+def _warn(cause: str) -> None:
+    warnings.warn(
+        f"the Hamiltonian rebuilt from this checkpoint may not be the one that wrote it: {cause}. "
+        "To be sure of it, load the mean-field object itself",
+        stacklevel=3,
+    )

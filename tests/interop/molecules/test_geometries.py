@@ -1,0 +1,145 @@
+import numpy as np
+import pytest
+
+import nonorth2q as nq
+from tests.molecules import integrals_of
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+ATOMS, LIH = "Li 0.0 0.0 0.0\nH 0.0 0.25 1.5\n", "Li 0 0 0; H 0 0.25 1.5"
+
+
+@pytest.fixture
+def load(tmp_path):
+    def from_text(text, basis="sto-3g", **options):
+        (tmp_path / "input").write_text(text, encoding="utf-8")
+        return nq.load(tmp_path / "input", basis, **options)
+
+    return from_text
+
+
+def assert_same(found, expected):
+    np.testing.assert_allclose(found.core, expected.core, atol=1e-12)
+    assert found.constant == pytest.approx(expected.constant)
+    assert found.spin_counts() == expected.spin_counts()
+
+
+@pytest.mark.parametrize(
+    ("text", "settings"),
+    [
+        (f"2\ncharge=1\n{ATOMS}", {"charge": 1}),
+        (f"2\nLiH, Charge: -1, mult 4\n{ATOMS}", {"charge": -1, "spin": 3}),
+        (f"2\ncharge = 2+\n{ATOMS}", {"charge": 2}),
+        (f"2\ncharge 1 multiplicity 2\n{ATOMS}", {"charge": 1}),
+        (f'2\ntotal_charge="1.0" energy=-7.1\n{ATOMS}', {"charge": 1}),
+        (f"2\n0 3\n{ATOMS}", {"spin": 2}),
+        (f"2\n1,2\n{ATOMS}", {"charge": 1}),
+        (f"1 2\n{ATOMS}", {"charge": 1}),
+        (f"%chk=a\n#p hf units=au\n\ntitle\n\n1 2 1 1 0 2\n{ATOMS}\n", {"charge": 1, "unit": "B"}),
+        (f"molecule {{\n-1 2\n{ATOMS}units bohr\nsymmetry c1\n}}", {"charge": -1, "unit": "B"}),
+        (f"! HF\n* xyz 1 2\n{ATOMS}*\n", {"charge": 1}),
+        (f"$molecule\n0 3\n{ATOMS}$end\n", {"spin": 2}),
+        (f"2\nE = -7.86 a.u.\n{ATOMS}", {}),
+        (f"2\nLiH on Au, spin=0\n{ATOMS}", {}),
+        (f'2\nLattice="9 0 0 0 9 0 0 0 9" pbc="F F F"\n{ATOMS}', {}),
+        ("2\n\nLi 3.0 0 0 0\nH 1.0 0 0.25 1.5\n", {}),
+        ("2\nProperties=species:S:1:f:R:2:pos:R:3\nLi 7 7 0 0 0\nH 7 7 0 .25 1.5\n", {}),
+        ("2\nProperties=pos:R:3:Z:I:1\n0 0 0 3\n0 .25 1.5 1\n", {}),
+        (
+            "2\ngdb 1\t157.7\t0.\t13.2\nLi\t0\t0\t0\t.3\nH\t0\t2.5*^-1\t1.5\t-.3\n"
+            "1405.\n[LiH]\nInChI=1S/Li.H\n",
+            {},
+        ),
+    ],
+)
+def test_what_a_geometry_states_is_honoured(load, text, settings):
+    assert_same(load(text), integrals_of(LIH, **settings))
+
+
+def test_options_prevail(load):
+    found = load(f"1 2\n{ATOMS}units bohr", charge=0, unit="Angstrom")
+    assert_same(found, integrals_of(LIH))
+
+
+@pytest.mark.parametrize(
+    "ghost", ["@H", "Gh(H)", "ghost-H", "GHOST_H", "X-H", "X:H", "H-Bq", "bqH", "H:", "H :"]
+)
+def test_ghosts(load, ghost):
+    assert_same(load(ATOMS.replace("H", ghost)), integrals_of(LIH.replace("H", "ghost-H")))
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (f"2\ncoordinates in a.u.\n{ATOMS}", r"a\.u.*--unit"),
+        (f"2\nLiH (AU)\n{ATOMS}", "--unit"),
+        (f"2\nunits=nm\n{ATOMS}", "--unit"),
+        (f'2\npbc="T T T"\n{ATOMS}', "line 2: .*periodic"),
+        (f"2\npbc=[False, False, True]\n{ATOMS}", "periodic"),
+        (f'2\nLattice="9 0 0 0 9 0 0 0 9"\n{ATOMS}', "periodic"),
+        (f"2\ncharge=0.5\n{ATOMS}", "whole number"),
+        (f"2\ncharge=1 charge=2\n{ATOMS}", "both 1 and 2"),
+        (f"2\n0 2\n{ATOMS}", "multiplicity 2, which 4 electrons"),
+        (f"2\nProperties=species:S:1:pos:R:3:q:R:1\n{ATOMS}", "line 3: .*5 columns"),
+        ("2\n\nLi 3.0 0 0 0\nH 0.5 0 0.25 1.5\n", "line 4: .*nuclear charges"),
+        ("2\n\n2.5 0 0 0\n1 0 0.25 1.5\n", "line 3: .*nuclear charge is a whole number"),
+        ("2\n\n1 3 0 0 0\n2 1 0 0.25 1.5\n", "counts the atoms"),
+        ("0 2\nH 0 0 0\n--\n0 2\nH 0 0 1\n", "Psi4's --"),
+        ("@H 0 0 0\n", "only ghosts"),
+    ],
+)
+def test_what_cannot_be_honoured_is_refused(load, text, cause):
+    with pytest.raises(nq.InputError, match=cause):
+        load(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (f"2\nthe cation\n{ATOMS}", "cation.*--charge"),
+        (f"2\nLiH+\n{ATOMS}", "--charge"),
+        (f"2\nspin=2\n{ATOMS}", "spin=2.*multiplicity"),
+        (f"3\n\n{ATOMS}X 1 1 1\n", "dummy atom on line 5"),
+        ("2\n\nLi 0 0 0 .3\nH 0 .25 1.5 -.3\n", "first three numbers"),
+        (
+            "2\nProperties=species:S:1:pos:R:3:charges:R:1\nLi 0 0 0 1\nH 0 .25 1.5 0\n",
+            "adds up to 1",
+        ),
+    ],
+)
+def test_what_is_left_aside_is_named(load, text, cause):
+    with pytest.warns(UserWarning, match=cause):
+        assert_same(load(text), integrals_of(LIH))
+
+
+def test_beryllium_with_its_potential(load):
+    energy = nq.solve(load("Be 0 0 0", "ccecp-cc-pvdz")).energies[0]
+    assert energy == pytest.approx(-1.008141, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("element", "basis", "potential"),
+    [
+        ("H", "ccECP_aug-cc-pVDZ", "ccecp"),
+        ("Na", "ccecp-he-cc-pvdz", "ccecp-he"),
+        ("Li", "ccecp-reg-cc-pvdz", "ccecp-reg"),
+        ("C", "bfd-vdz", "bfd"),
+        ("Cu", "aug-cc-pvdz-pp", "cc-pvdz-pp"),
+        ("Ag", "cc-pwcvdz-pp", "cc-pvtz-pp"),
+        ("I", "def2-mtzvp", "def2-tzvp"),
+        ("I", "minao", "cc-pvtz-pp"),
+        ("O", "qavg-vszps", "ecp-q-vszp"),
+        ("Na", "unc-lanl2dz", "lanl2dz"),
+        ("Kr", "def2-svp", None),
+    ],
+)
+def test_valence_bases_bring_their_potentials(load, element, basis, potential):
+    atom = f"{element} 0 0 0"
+    assert_same(load(atom, basis), integrals_of(atom, basis, ecp=potential))
+
+
+@pytest.mark.parametrize(
+    ("element", "basis"), [("H", "gth-szv"), ("Cu", "cc-pvdz-pp-nr"), ("Ce", "ma-def2-svp")]
+)
+def test_a_valence_basis_without_its_potential_is_refused(load, element, basis):
+    with pytest.raises(nq.InputError, match="no one potential"):
+        load(f"{element} 0 0 0", basis)
