@@ -101,6 +101,7 @@ def integrals_of(
     electrons = int(mol.nelectron if own_counts is None else sum(own_counts))
     excess = mol.spin if own_counts is None else own_counts[0] - own_counts[1]
     is_atomic = bool(mol.nbas) and mol.nao_nr() == size
+    labels, atoms = _labels_and_atoms(mol) if is_atomic else (None, None)
     if fragments is None and fragment_charges is not None:
         raise InputError("fragment_charges needs fragments")
     if fragments is not None and not is_atomic:
@@ -115,8 +116,8 @@ def integrals_of(
         spin_projection=excess / 2,
         spin_orbitals=False,
         eri_order="chemists",
-        labels=[" ".join(label.split()) for label in mol.ao_labels()] if is_atomic else None,
-        atoms=[label[0] for label in mol.ao_labels(fmt=False)] if is_atomic else None,
+        labels=labels,
+        atoms=atoms,
         threshold=threshold,
         fragments=None
         if fragments is None
@@ -131,6 +132,19 @@ def integrals_of(
                 stacklevel=3,
             )
     return integrals if is_spin_free else integrals.to_spin_orbitals().replace(core=core)
+
+
+def _labels_and_atoms(mol: Any) -> tuple[list[str], list[int]]:
+    from pyscf import gto
+
+    # PySCF takes any charge that a nucleus lacks for a core potential, and fails on a fraction.
+    plain = mol.copy()
+    for atom, row in enumerate(plain._atm):
+        symbol = mol.atom_symbol(atom)
+        if row[gto.NUC_MOD_OF] != gto.NUC_ECP and symbol not in (mol._pseudo or ()):
+            row[[gto.CHARGE_OF, gto.NUC_MOD_OF]] = gto.charge(symbol), gto.NUC_POINT
+    labels = [" ".join(label.split()) for label in plain.ao_labels()]
+    return labels, [label[0] for label in plain.ao_labels(fmt=False)]
 
 
 def _by_spin(core: Array, size: int) -> tuple[Array, bool]:

@@ -448,19 +448,20 @@ class Integrals:
         fields: dict[str, Any] = {
             name: self._eri if name == "eri" else getattr(self, name) for name in FIELDS
         }
-        if changes.get("electrons", self.electrons) != self.electrons:
-            fields["spin_projection"] = None
         count = changes.get("electrons", self.electrons)
+        if count != self.electrons:
+            fields["spin_projection"] = None
         if self.fragments and np.sum(np.array(count, dtype=object)) != self.electrons:
             fields["fragments"] = without_counts(self.fragments)
+        fields.update(changes)
         if (
             changes.keys() & {"overlap", "core", "eri"}
             or self.dtype == object
             or isinstance(changes.get("constant"), sympy.Expr)
         ):
             kept_order: dict[str, Any] = {} if "eri" in changes else {"eri_order": "chemists"}
-            return Integrals(**(fields | kept_order | changes))
-        result = Integrals(**(fields | changes | {"core": None, "eri": None}))
+            return Integrals(**(kept_order | fields))
+        result = Integrals(**(fields | {"core": None, "eri": None}))
         return result._with(self.core, self._eri, None)
 
     def _with(

@@ -77,8 +77,8 @@ def parse_titles(lines: list[tuple[int, str]]) -> Titles:
         columns = _columns(number, line) or columns
     text = "\n".join(line for _, line in lines)
     hints = {name: m[0] for name, pattern in _HINTS.items() if (m := re.search(pattern, text))}
-    if match := _HINT_OF_BOHR.search(text) or re.search(r"\bin (?:nm|pm)\b", text):
-        hints["unit"] = match[0]
+    if hint := _HINT_OF_BOHR.search(text) or re.search(r"\bin (?:nm|pm)\b", text):
+        hints["unit"] = hint[0]
     return Titles(counts.get("charge"), counts.get("multiplicity"), unit, columns, hints)
 
 

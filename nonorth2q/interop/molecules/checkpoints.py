@@ -35,10 +35,12 @@ def from_checkpoint(content: dict[str, Any], charge: int | None) -> Molecule:
         if fields.get("a") is not None:
             raise InputError("periodic cells are not read from a checkpoint")
         mol = _rebuilt(fields)
-        stored_charge, spin = round(fields.get("charge", 0)), int(fields.get("spin") or 0)
+        stored_charge, spin = float(fields.get("charge", 0)), int(fields.get("spin") or 0)
         if charge in (None, stored_charge):
             count = fields.get("_nelectron")
-            set_state(mol, stored_charge, spin, count if isinstance(count, int) else None)
+            if not stored_charge.is_integer() and count is None:  # it balances fractional nuclei
+                count = round(float(mol.atom_charges().sum()) - stored_charge)
+            set_state(mol, round(stored_charge), spin, count if isinstance(count, int) else None)
         else:
             set_state(mol, int(charge or 0), None)
         orbitals, occupations, energies, total = (
@@ -90,7 +92,7 @@ def _adopt_tables(mol: Any, fields: dict[str, Any]) -> None:
     )
     both = np.vstack([shells, potentials]).astype(int)
     widths = np.r_[shells[:, 3], np.ones(len(potentials), int)]
-    spans = [
+    spans: list[tuple[Array, Array | int]] = [
         (atoms[:, 1].astype(int), 3),
         (atoms[:, 3:5].astype(int), 1),
         (both[:, 5], both[:, 2]),
@@ -142,12 +144,18 @@ def matching_mean_field(molecule: Molecule) -> Any:
         _warn("its orbitals are not orthonormal orbitals of its molecule, one set for each spin")
         return plain
 
+    occupations = np.asarray(molecule.occupations)
+
     def one_electron(field: Any) -> float:
         return float(np.einsum("ij,sji->", field.get_hcore(), densities).real)
 
     electronic, energies = stored - mol.energy_nuc(), molecule.orbital_energies
-    if mol.nao_nr() > _MANY_ORBITALS and np.shape(energies) == np.shape(molecule.occupations):
-        orbital_sum = np.vdot(np.asarray(molecule.occupations), np.asarray(energies))
+    if (
+        mol.nao_nr() > _MANY_ORBITALS
+        and energies is not None
+        and energies.shape == occupations.shape
+    ):
+        orbital_sum = np.vdot(occupations, energies)
         if abs((one_electron(plain) + orbital_sum) / 2 - electronic) < _CONVERGED:
             return plain
     coulomb, exchange = plain.get_jk(mol, densities)

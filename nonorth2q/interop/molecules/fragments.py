@@ -44,7 +44,7 @@ def _is_list(value: object) -> bool:
 
 
 def _checked(groups: Any, atoms: int) -> list[list[int]]:
-    listed = list(groups) if _is_list(groups) else [None]
+    listed: list[Any] = list(groups) if _is_list(groups) else [None]
     if not all(map(_is_list, listed)):
         raise InputError(
             'fragments (--fragments) must be "bonds", or list the atoms of each fragment, as in '
