@@ -3,12 +3,12 @@
 from writeup import equation, prove, section, text
 
 import nonorth2q as nq
+from nonorth2q.algebra.identities import lift
 from nonorth2q.theory.hamiltonians import (
     absorb_inverse_overlap,
     absorb_one_body_part,
     orthonormal_hamiltonian,
 )
-from nonorth2q.theory.operators import lift
 
 i, j, k, l = nq.indices("i j k l")
 

@@ -1,26 +1,47 @@
-"""Sums of terms: the values that users compute with."""
+"""Expressions and tensors: the values that users compute with. Each is made from the other."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from fractions import Fraction
 from functools import cached_property, partial, reduce
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias, Union
 
 import sympy
 
 from nonorth2q.algebra import printing
-from nonorth2q.algebra.indices import Index, named_label
-from nonorth2q.algebra.term.collector import MAX_TERMS, Collector, collect, too_many_terms
-from nonorth2q.algebra.term.labels import NAMED, name_of
-from nonorth2q.algebra.term.scalars import as_scalar, is_scalar, reciprocal, tidy
+from nonorth2q.algebra.indices import (
+    Index,
+    Orbital,
+    label_of,
+    orbital_label,
+    require_distinct_names,
+)
+from nonorth2q.algebra.substitution import Function, substitute
+from nonorth2q.algebra.term.budget import MAX_TERMS
+from nonorth2q.algebra.term.collector import added, collect, multiplied
+from nonorth2q.algebra.term.declaration import declared_symbol
+from nonorth2q.algebra.term.labels import NAMED, by_name
+from nonorth2q.algebra.term.scalars import (
+    as_scalar,
+    hash_as_number,
+    is_scalar,
+    reciprocal,
+    same_number,
+    tidy,
+)
+from nonorth2q.algebra.term.spaces import Space
 from nonorth2q.algebra.term.style import PLAIN, Style
-from nonorth2q.algebra.term.terms import ONE, Terms, first_unused, labels_of, relabel, shifted
+from nonorth2q.algebra.term.symbols import Symbol
+from nonorth2q.algebra.term.terms import ONE, Terms, labels_of
 from nonorth2q.counts import as_count
 from nonorth2q.errors import InputError
 
-if TYPE_CHECKING:
-    from nonorth2q.algebra.tensors import Tensor
+Number: TypeAlias = int | float | complex | Fraction | sympy.Expr
+Operand: TypeAlias = Union["Expression", Number]
+Replacement: TypeAlias = Orbital | Number | Callable[..., Operand]
+_Addends: TypeAlias = tuple["_Addends | None", Terms]  # the earlier ones, and the last
 
-Operand: TypeAlias = Any  # an Expression, a number or a SymPy scalar
-PICKLE_VERSION = 1
+PICKLE_VERSION = 2
+_SHORT_SUM = 64  # terms; copying so few is cheaper than putting the addition off
 
 
 class Expression:
@@ -30,7 +51,14 @@ class Expression:
     merged. So `==` sees through renamed sums, slot symmetries and changes of frame, but it never
     moves a creator past an annihilator; `normal_order` and `verify` do that.
 
-    Build expressions from ladders, tensors and `Sum`; the constructor is internal.
+    Build expressions from ladders, tensors and `Sum`; the constructor is internal. They have
+    `+`, `-`, `*`, `/` by a scalar, `**` and `len`, the number of terms.
+
+    Examples:
+        >>> p, q = nq.indices("p q")
+        >>> x = nq.Sum(nq.overlap(p, q, -1) * nq.b(q), q)
+        >>> x == nq.b_tilde(p), len(x + nq.b(p)), x.free_indices
+        (True, 2, (p,))
     """
 
     # NumPy scalars must leave products with an expression to it.
@@ -43,8 +71,9 @@ class Expression:
     def free_indices(self) -> tuple[Index, ...]:
         """The indices that are not summed, sorted by name."""
         free = {label for term in self._terms for label in labels_of(term) if label >= NAMED}
-        require_distinct_names(free)
-        return tuple(Index(label) for label in sorted(free))
+        found = tuple(map(Index, sorted(free, key=by_name)))
+        require_distinct_names(found)
+        return found
 
     @property
     def terms(self) -> tuple["Expression", ...]:
@@ -54,38 +83,62 @@ class Expression:
     @property
     def tensors(self) -> "dict[str, Tensor]":
         """The tensors in the expression by name, without δ and the powers of S."""
-        from nonorth2q.algebra.tensors import tensor_of
-
         symbols = (symbol.plain for factors, _ in self._terms for symbol, _ in factors)
-        return {symbol.name: tensor_of(symbol) for symbol in symbols if symbol.power is None}
+        return {s.name: Tensor._of(s, self._style.of_tensor(s)) for s in symbols if s.power is None}
 
-    def coefficient(self, term: Operand) -> Any:
-        """The SymPy scalar by which `term`, an expression of one term, stands in this one."""
+    def coefficient(self, term: Operand) -> sympy.Expr:
+        """The SymPy scalar by which `term`, an expression of one term, stands in this one.
+
+        Examples:
+            >>> (nq.b(0) / 3 + nq.b(1)).coefficient(nq.b(0))
+            1/3
+        """
         wanted = as_expression(term)._terms
         if len(wanted) != 1:
             raise InputError(f"a coefficient belongs to one term, but this has {len(wanted)}")
         ((key, scale),) = wanted.items()
         return sympy.sympify(tidy(self._terms.get(key, 0) * reciprocal(scale)))
 
-    def subs(self, replacements: Mapping[Any, Any]) -> "Expression":
+    def subs(self, replacements: Mapping[Any, Replacement]) -> "Expression":
         """Replace free indices, SymPy symbols and tensors, all at once.
 
-        A tensor is replaced by a function of its indices, as in `{f: lambda p, q: h[q, p]}`.
-        The replacement reaches into h̃, g̃ and G, which are then written out.
-        """
-        from nonorth2q.algebra.substitution import substitute
+        The replacement reaches into defined tensors such as h̃, which are then written out.
 
-        return substitute(self, replacements)
+        Args:
+            replacements: for an index, one within its space or an orbital's number; for a
+                symbol, a scalar; for a tensor, a function of its indices. That function must
+                have the symmetries that the tensor was declared with.
+
+        Examples:
+            >>> p, q = nq.indices("p q")
+            >>> f, h = nq.Tensor("f", 2), nq.Tensor("h", 2)
+            >>> (nq.N * f[p, q]).subs({p: 0, nq.N: 2, f: lambda r, s: h[s, r]})
+            2 h[q,0]
+        """
+        functions = {
+            old._symbol: _on_terms(new)
+            for old, new in replacements.items()
+            if isinstance(old, Tensor) and callable(new)
+        }
+        values = {
+            old: new
+            for old, new in replacements.items()
+            if not (isinstance(old, Tensor) and old._symbol in functions)
+        }
+        return Expression(*substitute(self._terms, self._style, values, functions))
 
     def multiply(self, other: Operand, *, max_terms: int = MAX_TERMS) -> "Expression":
-        """`self * other`, under a chosen limit on the number of terms."""
+        """`self * other`, under a chosen limit on the number of terms.
+
+        Examples:
+            >>> nq.b_dag(0).multiply(nq.b(1), max_terms=10)
+            b†_0 b_1
+        """
         other = as_expression(other)
         style = self._style.merge(other._style)
-        if not isinstance(self, Product) and not isinstance(other, Product):
-            if min(len(self), len(other)) < 2:
-                return Expression(_multiplied(self._terms, other._terms, max_terms), style)
-            if len(self) * len(other) > max_terms:
-                raise too_many_terms(max_terms)
+        is_pending = isinstance(self, Product) or isinstance(other, Product)
+        if not is_pending and min(len(self), len(other)) < 2:
+            return Expression(multiplied(self._terms, other._terms, max_terms), style)
         sides = [x.operands if isinstance(x, Product) else (x._terms,) for x in (self, other)]
         return Product(sides[0] + sides[1], style, max_terms)
 
@@ -93,12 +146,13 @@ class Expression:
         if not _is_operand(other):
             return NotImplemented
         other = as_expression(other)
-        terms = dict(self._terms)
-        for term, coefficient in other._terms.items():
-            terms[term] = tidy(terms[term] + coefficient) if term in terms else coefficient
-            if terms[term] == 0:
-                del terms[term]
-        return Expression(terms, self._style.merge(other._style))
+        style = self._style.merge(other._style)
+        for long, short in ((self, other), (other, self)):
+            if isinstance(long, Total):
+                return Total((long.addends, short._terms), style)
+        if len(self) + len(other) > _SHORT_SUM:
+            return Total(((None, self._terms), other._terms), style)
+        return Expression(added(self._terms, other._terms), style)
 
     __radd__ = __add__
 
@@ -141,13 +195,22 @@ class Expression:
         if not _is_operand(other):
             return NotImplemented
         try:
-            return self._terms == as_expression(other)._terms
+            x = as_expression(other)
         except InputError:
             return False
+        if self._terms != x._terms and not (
+            self._terms.keys() == x._terms.keys()
+            and all(same_number(value, x._terms[term]) for term, value in self._terms.items())
+        ):
+            return False
+        # The same integrals over spin orbitals and over spatial ones are different numbers.
+        return bool(self._style.spin_orbitals) == bool(x._style.spin_orbitals) or not any(
+            symbol.holds_integrals for factors, _ in self._terms for symbol, _ in factors
+        )
 
     def __hash__(self) -> int:
         if self._terms.keys() <= {ONE}:  # equal to a number, so it hashes like one
-            return hash(self._terms.get(ONE, 0))
+            return hash_as_number(self._terms.get(ONE, 0))
         return hash(frozenset(self._terms))
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -174,24 +237,114 @@ class Product(Expression):
 
     @cached_property
     def _terms(self) -> Terms:  # type: ignore[override]
-        return reduce(partial(_multiplied, max_terms=self._max_terms), self.operands)
+        return reduce(partial(multiplied, max_terms=self._max_terms), self.operands)
 
 
-def _multiplied(left: Terms, right: Terms, max_terms: int) -> Terms:
-    for scalar, rest in ((right, left), (left, right)):
-        if len(scalar) == 1 and ONE in scalar:
-            return {
-                term: c for term, value in rest.items() if (c := tidy(value * scalar[ONE])) != 0
-            }
-    if len(left) * len(right) > max_terms:
-        raise too_many_terms(max_terms)
-    offset = max(map(first_unused, left), default=0)
-    partners = [(shifted(term, offset), c) for term, c in right.items()]
-    total = Collector(max_terms)
-    for (factors, ladders), coefficient in left.items():
-        for (more_factors, more_ladders), scale in partners:
-            total.add((factors + more_factors, ladders + more_ladders), coefficient * scale)
-    return total.result()
+class Total(Expression):
+    """A long sum, whose addends are merged only when its terms are asked for.
+
+    So `sum()` takes a time in proportion to the number of addends, not to its square.
+    """
+
+    def __init__(self, addends: _Addends, style: Style) -> None:
+        self.addends, self._style = addends, style
+
+    @cached_property
+    def _terms(self) -> Terms:  # type: ignore[override]
+        link: _Addends | None = self.addends
+        sums = []
+        while link is not None:
+            link, terms = link
+            sums.append(terms)
+        self.addends = (None, added(*reversed(sums)))
+        return self.addends[1]
+
+
+class Tensor:
+    """A named array of complex numbers, of which an element such as `v[p, q]` is an expression.
+
+    Args:
+        name: how it prints, and the key under which `evaluate` looks for its array.
+        rank: the number of slots.
+        symmetry: generators (permutation, sign): ((1, 0, 2, 3), -1) says v[q,p,r,s] = −v[p,q,r,s].
+        real: whether it equals its complex conjugate.
+        hermitian: True if conjugation swaps the two halves of the slots, as in
+            v[p,q,r,s]* = v[r,s,p,q]; or the permutation of the slots that it amounts to.
+        latex: its own notation in LaTeX; see `latex`.
+
+    Examples:
+        >>> p, q = nq.indices("p q")
+        >>> w = nq.Tensor("w", 2, symmetry=[((1, 0), -1)])
+        >>> w[q, p], w[p, p]
+        (-w[p,q], 0)
+    """
+
+    __iter__ = None  # __getitem__ alone would make a tensor look like an endless sequence
+
+    def __init__(
+        self,
+        name: str,
+        rank: int,
+        symmetry: Iterable[tuple[Sequence[int], int]] | None = None,
+        *,
+        real: bool = False,
+        hermitian: bool | Sequence[int] = False,
+        latex: str | None = None,
+    ) -> None:
+        self._symbol = declared_symbol(name, rank, symmetry or (), real, hermitian)
+        self._style = printing.with_latex(PLAIN, self._symbol, latex)
+
+    @classmethod
+    def _of(cls, symbol: Symbol, style: Style = PLAIN) -> "Tensor":
+        tensor = cls.__new__(cls)
+        tensor._symbol, tensor._style = symbol, style
+        return tensor
+
+    @property
+    def name(self) -> str:
+        """The name that it was given."""
+        return self._symbol.name
+
+    @property
+    def rank(self) -> int:
+        """The number of slots."""
+        return self._symbol.rank
+
+    def __getitem__(self, indices: Orbital | tuple[Orbital, ...]) -> Expression:
+        indices = indices if isinstance(indices, tuple) else (indices,)
+        if len(indices) != self.rank:
+            raise InputError(f"{self.name} takes {self.rank} indices, but got {len(indices)}")
+        symbol = self._symbol
+        for index, space in zip(indices, symbol.slot_spaces, strict=False):
+            if not (index.space <= space if isinstance(index, Index) else space is not Space.SPIN):
+                raise InputError(f"{self.name} is defined for {space} where {index} stands")
+        convert = orbital_label if symbol.builtin and not symbol.is_defined else label_of
+        element = (symbol, tuple(map(convert, indices)))
+        return Expression(collect([(((element,), ()), 1)]), self._style)
+
+    def __call__(self, *indices: Orbital) -> Expression:
+        return self[indices]
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Tensor)
+            and self._symbol == other._symbol
+            and bool(self._style.spin_orbitals) == bool(other._style.spin_orbitals)
+        )
+
+    def __hash__(self) -> int:
+        return hash(self._symbol)
+
+    def __repr__(self) -> str:
+        return f"Tensor({self.name!r}, {self.rank})"
+
+
+def _on_terms(function: Callable[..., Operand]) -> Function:
+    def call(*indices: Orbital) -> tuple[Terms, Style]:
+        x = as_expression(function(*indices))
+        return x._terms, x._style
+
+    return call
 
 
 def _restore(version: int, terms: Any, style: Any) -> Expression:
@@ -215,32 +368,3 @@ def as_expression(value: Operand) -> Expression:
         raise InputError(f"{value} carries indices; convert it with from_sympy")
     scalar = as_scalar(value)
     return Expression({ONE: scalar} if scalar != 0 else {})
-
-
-def require_distinct_names(labels: set[int]) -> None:
-    """Refuse two indices that would print alike but run over different spaces."""
-    seen: dict[int, int] = {}
-    for label in labels:
-        if seen.setdefault(label >> 2, label) != label:
-            raise InputError(f"two indices of different spaces are both called {name_of(label)}")
-
-
-def Sum(x: Operand, *over: Index) -> Expression:
-    """Σ x over each of the given indices, which run over their own spaces.
-
-    The indices are bound: the same names can be used again, freely or in other sums.
-    """
-    x = as_expression(x)
-    if len(over) == 1 and isinstance(over[0], tuple | list):
-        over = tuple(over[0])
-    bound = [named_label(index, "Sum") for index in over]
-    if len(set(bound)) < len(bound):
-        raise InputError(f"Sum was given the same index twice: {over}")
-    require_distinct_names({index.label for index in x.free_indices}.union(bound))
-    total = Collector(max(MAX_TERMS, len(x)))
-    for term, coefficient in x._terms.items():
-        fresh = first_unused(term)
-        new = {label: fresh + 4 * n + (label & 3) for n, label in enumerate(bound)}
-        absent = new.keys() - labels_of(term)
-        total.add(relabel(term, new), coefficient, [(new[label],) * 2 for label in absent])
-    return Expression(total.result(), x._style.merge(Style(names=tuple(bound))))

@@ -4,22 +4,12 @@ from concurrent.futures import Executor
 from functools import reduce
 
 from nonorth2q.algebra.expression import Expression, Operand, Product, as_expression
-from nonorth2q.algebra.term.collector import MAX_TERMS, Collector, Work, collect
-from nonorth2q.algebra.term.scalars import simplified
-from nonorth2q.algebra.term.terms import Terms, conjugate_factors, permutation_sign
+from nonorth2q.algebra.term.budget import MAX_TERMS
+from nonorth2q.algebra.term.collector import Work, collect
+from nonorth2q.algebra.term.terms import Terms, conjugate_factors
+from nonorth2q.algebra.wick.connected import transformed
 from nonorth2q.algebra.wick.products import normal_ordered, product
-from nonorth2q.algebra.wick.vacuum import Vacuum, split_by_occupation
-
-
-def simplify(x: Operand) -> Expression:
-    """x with deltas and overlap chains contracted, like terms merged and coefficients simplified.
-
-    Every expression already is in the first two respects. This adds SymPy's slower work on the
-    coefficients, which finds zeros such as sin²θ + cos²θ − 1.
-    """
-    x = as_expression(x)
-    terms = {term: c for term, value in x._terms.items() if (c := simplified(value)) != 0}
-    return Expression(terms, x._style)
+from nonorth2q.algebra.wick.vacuum import Vacuum
 
 
 def normal_order(
@@ -47,22 +37,6 @@ def ordered_terms(x: Expression, vacuum: Vacuum, work: Work) -> Terms:
         return normal_ordered(x._terms, vacuum, work)
     operands = (normal_ordered(terms, vacuum, work) for terms in x.operands)
     return reduce(lambda left, right: product(left, right, vacuum, work), operands)
-
-
-def normal_product(x: Operand) -> Expression:
-    """{x}: the ladders reordered against the Fermi vacuum, with the sign but no contractions."""
-    x = as_expression(x)
-    total = Collector()
-    for term, coefficient in x._terms.items():
-        for factors, ladders in split_by_occupation(term):
-            ranks = [
-                2 * (not creates) + (not ladder[0])
-                for creates, ladder in zip(Vacuum.FERMI.creating(ladders), ladders, strict=True)
-            ]
-            order = sorted(range(len(ladders)), key=ranks.__getitem__)
-            moved = tuple([ladders[position] for position in order])
-            total.add((factors, moved), coefficient * permutation_sign(ranks))
-    return Expression(total.result(), Vacuum.FERMI.style(x._style))
 
 
 def commutator(
@@ -108,3 +82,17 @@ def adjoint(x: Operand) -> Expression:
     )
     style = x._style._replace(creators=x._style.annihilators, annihilators=x._style.creators)
     return normal_order(Expression(terms, style))
+
+
+def commutator_series(
+    h: Expression,
+    t: Expression,
+    order: int,
+    most_creators: int | None,
+    executor: Executor | None,
+    max_terms: int,
+) -> Expression:
+    """H + [H,T] + ½[[H,T],T] + … over the Fermi vacuum; see `similarity_transform`."""
+    work, style = Work(executor, max_terms), Vacuum.FERMI.style(h._style.merge(t._style))
+    left, right = (ordered_terms(x, Vacuum.FERMI, work) for x in (h, t))
+    return Expression(transformed(left, right, order, most_creators, work), style)

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from fractions import Fraction
 
-from nonorth2q.algebra.expression import Expression, Operand, as_expression
-from nonorth2q.algebra.tensors import Tensor, builtin_tensor, delta, overlap
+from nonorth2q.algebra.expression import Expression, Operand, Tensor, as_expression
+from nonorth2q.algebra.tensors import builtin_tensor, delta, overlap
 from nonorth2q.algebra.term.collector import collect
 from nonorth2q.algebra.term.definitions import expand_definitions
 from nonorth2q.algebra.term.scalars import Scalar

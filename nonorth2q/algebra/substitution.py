@@ -1,15 +1,14 @@
-"""`Expression.subs`: the replacement of free indices, scalars and tensors."""
+"""The work of `Expression.subs`: the replacement of free indices, scalars and tensors."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from itertools import count
-from typing import Any
+from typing import Any, TypeAlias
 
 import sympy
 
-from nonorth2q.algebra.expression import Expression, as_expression
-from nonorth2q.algebra.indices import Index, label_of, named_label
-from nonorth2q.algebra.tensors import Tensor
+from nonorth2q.algebra.indices import Index, Orbital, label_of, named_index
 from nonorth2q.algebra.term.collector import collect
+from nonorth2q.algebra.term.defining import redefined
 from nonorth2q.algebra.term.definitions import (
     Formula,
     conjugate_formula,
@@ -17,26 +16,29 @@ from nonorth2q.algebra.term.definitions import (
     replace_factors,
     slot_labels,
 )
-from nonorth2q.algebra.term.labels import FIXED, GENERAL, SPIN, is_value, name_label, value_of
-from nonorth2q.algebra.term.scalars import as_scalar, is_scalar, substituted
+from nonorth2q.algebra.term.equality import are_equal
+from nonorth2q.algebra.term.labels import FIXED, SPIN, is_value, kind_of, name_label, value_of
+from nonorth2q.algebra.term.scalars import as_scalar, is_scalar, substituted, symbols_in
+from nonorth2q.algebra.term.spaces import Space
 from nonorth2q.algebra.term.style import Style
 from nonorth2q.algebra.term.symbols import Symbol
 from nonorth2q.algebra.term.terms import Factor, Terms, relabel
 from nonorth2q.errors import InputError
 
+Function: TypeAlias = Callable[..., tuple[Terms, Style]]
+
 _SERIAL = count()
 
 
-def substitute(x: Expression, replacements: Mapping[Any, Any]) -> Expression:
-    """x with indices and scalars replaced, and then its tensors."""
+def substitute(
+    terms: Terms, style: Style, values: Mapping[Any, Any], functions: Mapping[Symbol, Function]
+) -> tuple[Terms, Style]:
+    """The terms with indices and scalars replaced by `values`, and tensors by `functions`."""
     labels: dict[int, int] = {}
     scalars: dict[Any, Any] = {}
-    functions: dict[Symbol, Callable[..., Any]] = {}
-    for old, new in replacements.items():
+    for old, new in values.items():
         if isinstance(old, Index):
-            labels[named_label(old, "subs")] = _checked_label(old, new)
-        elif isinstance(old, Tensor) and callable(new):
-            functions[old._symbol] = new
+            labels[named_index(old, "subs")._label] = _checked_label(old, new)
         elif isinstance(old, sympy.Symbol) and is_scalar(new):
             scalars[old] = sympy.sympify(as_scalar(new))
         else:
@@ -45,7 +47,7 @@ def substitute(x: Expression, replacements: Mapping[Any, Any]) -> Expression:
                 "a scalar, and a tensor a function of its indices"
             )
 
-    present = {symbol.plain for factors, _ in x._terms for symbol, _ in factors}
+    present = {symbol.plain for factors, _ in terms for symbol, _ in factors}
     for symbol in functions.keys() - present:
         if any(other.name == symbol.name and not other.builtin for other in present):
             raise InputError(
@@ -55,51 +57,85 @@ def substitute(x: Expression, replacements: Mapping[Any, Any]) -> Expression:
 
     def hides_a_target(symbol: Symbol) -> bool:
         """Whether the definition of a tensor such as G holds something that is replaced."""
-        formula = symbol.builtin.definition if symbol.builtin else ()
+        formula = symbol.definition
         inner = [part for (factors, _), _ in formula for part, _ in factors]
         return symbol.plain not in functions and (
-            any(isinstance(value, sympy.Expr) and value.has(*scalars) for _, value in formula)
-            or any(part in functions or hides_a_target(part) for part in inner)
+            any(not symbols_in(value).isdisjoint(scalars) for _, value in formula)
+            or any(part.plain in functions or hides_a_target(part) for part in inner)
         )
 
-    terms = expand_definitions(x._terms, hides_a_target) if scalars or functions else x._terms
+    def rule(factor: Factor) -> Formula | None:
+        nonlocal style
+        symbol = factor[0].plain
+        if symbol in functions:
+            formula, used = _replacement(symbol, factor[1], functions[symbol])
+        elif symbol in denominators:
+            inner, used = substitute(dict(symbol.definition), style, scalars, functions)
+            formula = redefined(symbol, inner)
+        else:
+            return None
+        style = style.merge(used)
+        return conjugate_formula(formula) if factor[0].conjugated else formula
+
+    denominators = set()
+    if scalars or functions:
+        terms = expand_definitions(terms, hides_a_target)
+        # What still hides a target could not be written out, because it divides.
+        denominators = {s.plain for factors, _ in terms for s, _ in factors if hides_a_target(s)}
     terms = collect((relabel(t, labels), substituted(c, scalars)) for t, c in terms.items())
-    return (
-        _replace_tensors(terms, x._style, functions) if functions else Expression(terms, x._style)
-    )
+    if functions or denominators:
+        terms = replace_factors(terms, rule)
+    return terms, style
 
 
 def _checked_label(old: Index, new: object) -> int:
     label = label_of(new)
-    # Terms were dropped because of a restricted space, so such an index must keep it.
-    spaces = {old.label & 3, label & 3}
-    narrows = old.label & 3 == GENERAL or not isinstance(new, Index)
-    if len(spaces) > 1 and (SPIN in spaces or not narrows):
+    # Terms were dropped because of the old space, so the new index must stay within it.
+    fits = new.space <= old.space if isinstance(new, Index) else old.space is not Space.SPIN
+    if not fits:
         raise InputError(f"cannot replace {old} by {new}: they run over different spaces")
     return label
 
 
-def _replace_tensors(
-    terms: Terms, style: Style, functions: dict[Symbol, Callable[..., Any]]
-) -> Expression:
-    def rule(factor: Factor) -> Formula | None:
-        nonlocal style
-        symbol, labels = factor
-        if symbol.plain not in functions:
-            return None
-        # A summed index gets a name that no other call, even one inside this one, can have.
-        named = {n: name_label(f"summed {next(_SERIAL)}", n & 3) for n in labels if n < FIXED}
-        arguments = [
-            value_of(n) if is_value(n) and n & 3 != SPIN else Index(named.get(n, n)) for n in labels
-        ]
-        value = as_expression(functions[symbol.plain](*arguments))
-        if any(ladders for _, ladders in value._terms):
-            raise InputError(f"the replacement of the tensor {symbol.name} holds operators")
-        style = style.merge(value._style)
-        slots = slot_labels(len(labels))
-        back = {name: slots[labels.index(label)] for label, name in named.items()}
-        formula = [(relabel(term, back), c) for term, c in value._terms.items()]
-        return conjugate_formula(formula) if symbol.conjugated else formula
+def _replacement(
+    symbol: Symbol, labels: tuple[int, ...], function: Function
+) -> tuple[Formula, Style]:
+    """What a function gives for one element, as a formula in the slots."""
+    # Each argument has a label that no other call can have, so no sum in the function binds it.
+    # A free one still compares and prints as the index that it stands for.
+    arguments: dict[int, Orbital] = {}
+    for label in labels:
+        own = name_label(f"argument {next(_SERIAL)}", kind_of(label))
+        if is_value(label):
+            arguments[label] = Index(label) if label & 3 == SPIN else value_of(label)
+        else:
+            arguments.setdefault(label, Index(own, label if label >= FIXED else None))
+    element = [arguments[label] for label in labels]
+    terms, style = function(*element)
+    if any(ladders for _, ladders in terms):
+        raise InputError(f"the replacement of the tensor {symbol.name} holds operators")
+    _require_symmetry(symbol, element, terms, function)
+    slots = slot_labels(len(labels))
+    back = {label_of(arguments[n]): slots[labels.index(n)] for n in labels if not is_value(n)}
+    return [(relabel(term, back), c) for term, c in terms.items()], style
 
-    terms = replace_factors(terms, rule)
-    return Expression(terms, style)
+
+def _require_symmetry(
+    symbol: Symbol, element: Sequence[Orbital], terms: Terms, function: Function
+) -> None:
+    """The canonical form has used each declared symmetry, so a replacement needs them too."""
+
+    def require(order: Sequence[int], expected: Terms, claim: str) -> None:
+        try:
+            image, _ = function(*(element[slot] for slot in order))
+        except (InputError, LookupError):
+            return  # it is defined on one block alone, and the symmetry gives the others
+        if not are_equal(image, expected):
+            raise InputError(f"{symbol.name} was declared {claim}, but its replacement is not")
+
+    for order, sign in symbol.symmetry.generators():
+        expected = {term: sign * value for term, value in terms.items()}
+        require(order, expected, f"with the symmetry {(order, sign)}")
+    if symbol.conjugation is not None:
+        kind = "real" if symbol.conjugation == tuple(range(symbol.rank)) else "Hermitian"
+        require(symbol.conjugation, collect(conjugate_formula([*terms.items()])), kind)

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array, eye_array
 
-from nonorth2q.algebra.expression import Expression, Sum
+from nonorth2q.algebra.expression import Expression
 from nonorth2q.algebra.indices import DOWN, UP, indices, spins
 from nonorth2q.algebra.ladders import a, a_dag, b, b_dag
 from nonorth2q.algebra.ordering import anticommutator
+from nonorth2q.algebra.sums import Sum
 from nonorth2q.checks.formulas import Formulas
 from nonorth2q.checks.rows import Check, compare, matched_spectra
 from nonorth2q.numeric.determinants.fock import fock_matrix

@@ -4,7 +4,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from nonorth2q.algebra.term.symbols import Symbol
+from nonorth2q.algebra.view import TensorInfo
 from nonorth2q.orbitals.arrays import Array, adjoint, magnitude
 from nonorth2q.orbitals.integrals import Integrals
 
@@ -18,7 +18,7 @@ def random_array(shape: tuple[int, ...], seed: Seed = None, *, real: bool = Fals
     return array if real else array + 1j * rng.standard_normal(shape)
 
 
-def random_tensor(symbol: Symbol, shape: tuple[int, ...], seed: Seed = None) -> Array:
+def random_tensor(symbol: TensorInfo, shape: tuple[int, ...], seed: Seed = None) -> Array:
     """A complex array with the declared symmetries of a tensor, and no others."""
     array = random_array(shape, seed)
     for slots, sign in symbol.symmetry.blocks:

@@ -10,17 +10,18 @@ from typing import Any
 import numpy as np
 import openfermion
 
+from nonorth2q.algebra import view
 from nonorth2q.algebra.expression import Expression, Operand, as_expression
-from nonorth2q.algebra.term.collector import MAX_TERMS, collect
-from nonorth2q.algebra.term.labels import NO_SPIN, value_label
+from nonorth2q.algebra.indices import numbered
+from nonorth2q.algebra.term.budget import MAX_TERMS
 from nonorth2q.algebra.term.scalars import as_scalar
-from nonorth2q.algebra.term.style import Style
-from nonorth2q.algebra.term.terms import LOWDIN
+from nonorth2q.algebra.view import LOWDIN
 from nonorth2q.counts import as_count
 from nonorth2q.errors import InputError, LimitError
 from nonorth2q.interop.files import replacing
 from nonorth2q.numeric.determinants.strings import occupations
-from nonorth2q.numeric.formulas.bindings import Occupied, Tensors
+from nonorth2q.numeric.formulas.bindings import Given, Tensors
+from nonorth2q.numeric.formulas.ranges import Occupied, Parts
 from nonorth2q.numeric.qubits.modes import Strings, above, ladder_strings
 from nonorth2q.numeric.qubits.pauli import jordan_wigner
 from nonorth2q.orbitals.arrays import adjoint
@@ -36,6 +37,7 @@ def to_openfermion(
     tolerance: float = 0.0,
     tensors: Tensors = None,
     occupied: Occupied = None,
+    parts: Parts = None,
     **scheme: Any,
 ) -> Any:
     """x as a normal-ordered `FermionOperator`. For total energies add `integrals.constant` to x.
@@ -45,10 +47,12 @@ def to_openfermion(
             Hermitian x stays Hermitian. Or "biorthogonal", which puts a† for b† and a for b̃: the
             spectrum is the same, but the operator is not Hermitian (see `metric_operator`).
         tolerance: terms no larger than this are dropped. Left out, only zeros are.
-        tensors, occupied: as for `evaluate`.
+        tensors, occupied, parts: as for `evaluate`.
         scheme: the options of `orthogonalize`, such as `threshold`. The weights default to |h_ii|.
     """
-    groups = ladder_strings(as_expression(x), integrals, basis, scheme, tensors, occupied)
+    groups = ladder_strings(
+        as_expression(x), integrals, basis, scheme, Given(tensors, occupied, parts)
+    )
     return _fermion_operator(groups, tolerance)
 
 
@@ -60,10 +64,13 @@ def to_qubit_operator(
     tolerance: float = 0.0,
     tensors: Tensors = None,
     occupied: Occupied = None,
+    parts: Parts = None,
     **scheme: Any,
 ) -> Any:
     """The Jordan–Wigner `QubitOperator` of x. The arguments are those of `to_openfermion`."""
-    groups = ladder_strings(as_expression(x), integrals, basis, scheme, tensors, occupied)
+    groups = ladder_strings(
+        as_expression(x), integrals, basis, scheme, Given(tensors, occupied, parts)
+    )
     paulis = jordan_wigner(groups)
     kept = above(paulis.values, tolerance)
     paulis = type(paulis)(*(array[kept] for array in paulis))
@@ -149,15 +156,15 @@ def from_openfermion(op: Any) -> Expression:
         raise InputError(
             f"expected a FermionOperator or an InteractionOperator, not {type(op).__name__}"
         )
-    pairs = (
-        (
-            ((), tuple((bool(a), LOWDIN, value_label(int(m)), NO_SPIN) for m, a in key)),
+    strings = [
+        view.Term(
             as_scalar(value),
+            (),
+            tuple(view.Ladder(bool(action), LOWDIN, numbered(mode), None) for mode, action in key),
         )
         for key, value in terms.items()
-    )
-    style = Style(spin_orbitals=True).in_frame(LOWDIN, LOWDIN)
-    return Expression(collect(pairs, max_terms=len(terms) + 1), style)
+    ]
+    return view.from_terms(strings, view.frame_marker(LOWDIN, LOWDIN, spin_orbitals=True))
 
 
 def save_operator(operator: Any, path: Path) -> None:

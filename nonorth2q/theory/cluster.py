@@ -5,18 +5,14 @@ from concurrent.futures import Executor
 from fractions import Fraction
 from math import factorial, prod
 
-from nonorth2q.algebra.expression import Expression, Operand, as_expression
+from nonorth2q.algebra import view
+from nonorth2q.algebra.expression import Expression, Operand, Tensor, as_expression
 from nonorth2q.algebra.indices import DOWN, UP, Orbital
 from nonorth2q.algebra.ladders import b_dag, b_tilde
-from nonorth2q.algebra.ordering import ordered_terms
-from nonorth2q.algebra.tensors import Tensor
-from nonorth2q.algebra.term.collector import MAX_TERMS, Work, collect
-from nonorth2q.algebra.term.labels import NO_SPIN, OCCUPIED, SPIN, VIRTUAL
-from nonorth2q.algebra.term.style import BIORTHOGONAL
+from nonorth2q.algebra.ordering import commutator_series
+from nonorth2q.algebra.term.budget import MAX_TERMS
+from nonorth2q.algebra.term.spaces import Space
 from nonorth2q.algebra.term.symmetry import Generator, antisymmetric
-from nonorth2q.algebra.term.terms import DIRECT, RECIPROCAL, Term
-from nonorth2q.algebra.wick.connected import transformed
-from nonorth2q.algebra.wick.vacuum import Vacuum
 from nonorth2q.counts import as_count
 from nonorth2q.errors import InputError
 from nonorth2q.theory.references import expectation
@@ -28,26 +24,24 @@ def cluster_operator(rank: int, *, spin_orbitals: bool = True) -> Expression:
     Without `spin_orbitals`, T₂ = ½ Σ t2[a,b,i,j] E^{ab}_{ij}, with t2[a,b,i,j] = t2[b,a,j,i].
     """
     rank = as_count(rank, "rank", 1)
-    power = 2 if spin_orbitals else 1
-    terms = collect(
-        (_excitation(n, spin_orbitals), Fraction(1, factorial(n) ** power))
-        for n in range(1, rank + 1)
-    )
-    return Expression(terms, BIORTHOGONAL._replace(spin_orbitals=spin_orbitals))
+    terms = [_excitation(n, spin_orbitals) for n in range(1, rank + 1)]
+    return view.from_terms(terms, view.frame_marker(view.DIRECT, view.RECIPROCAL, spin_orbitals))
 
 
-def _excitation(rank: int, spin_orbitals: bool) -> Term:
-    particles = [12 * n + VIRTUAL for n in range(rank)]
-    holes = [12 * n + 4 + OCCUPIED for n in range(rank)]
-    spins = [NO_SPIN if spin_orbitals else 12 * n + 8 + SPIN for n in range(rank)]
+def _excitation(rank: int, spin_orbitals: bool) -> view.Term:
+    summed = view.summed_indices([Space.VIRTUAL, Space.OCCUPIED, Space.SPIN] * rank)
+    particles, holes = summed[0::3], summed[1::3]
+    spins = [None if spin_orbitals else spin for spin in summed[2::3]]
     symmetry: list[Generator] = antisymmetric(2 * rank, range(rank), range(rank, 2 * rank))
     if not spin_orbitals:
         pairs = zip(symmetry[: rank - 1], symmetry[rank - 1 :], strict=True)
         symmetry = [(upper[:rank] + lower[rank:], 1) for (upper, _), (lower, _) in pairs]
-    amplitude = (Tensor(f"t{rank}", 2 * rank, symmetry)._symbol, (*particles, *holes))
-    creators = [(True, DIRECT, *where) for where in zip(particles, spins, strict=True)]
-    annihilators = [(False, RECIPROCAL, *where) for where in zip(holes, spins, strict=True)]
-    return (amplitude,), (*creators, *annihilators[::-1])
+    tensor = view.symbol_of(Tensor(f"t{rank}", 2 * rank, symmetry))
+    creators = [view.Ladder(True, view.DIRECT, *x) for x in zip(particles, spins, strict=True)]
+    removers = [view.Ladder(False, view.RECIPROCAL, *x) for x in zip(holes, spins, strict=True)]
+    weight = Fraction(1, factorial(rank) ** (2 if spin_orbitals else 1))
+    amplitude = view.Element(tensor, (*particles, *holes))
+    return view.Term(weight, (amplitude,), (*creators, *removers[::-1]))
 
 
 def similarity_transform(
@@ -69,11 +63,9 @@ def similarity_transform(
     The other keywords are those of `normal_order`.
     """
     order = as_count(order, "order")
-    h, t, work = as_expression(h), as_expression(t), Work(executor, max_terms)
-    style = Vacuum.FERMI.style(h._style.merge(t._style))
-    left, right = (ordered_terms(x, Vacuum.FERMI, work) for x in (h, t))
     most_creators = None if excitations is None else 2 * as_count(excitations, "excitations")
-    return Expression(transformed(left, right, order, most_creators, work), style)
+    h, t = as_expression(h), as_expression(t)
+    return commutator_series(h, t, order, most_creators, executor, max_terms)
 
 
 def residual(
@@ -87,7 +79,7 @@ def residual(
     x = as_expression(x)
     sides = [side if isinstance(side, Sequence) else [side] for side in (holes, particles)]
     rank = max(map(len, sides))
-    spins = [UP, DOWN] if x._style.spin_orbitals is False else [None] * rank
+    spins = [UP, DOWN] if view.uses_spin_orbitals(x) is False else [None] * rank
     if rank > len(spins):
         raise InputError(
             "above doubles no one determinant picks out a spin-free amplitude; choose a bra and "

@@ -6,13 +6,15 @@ Non-Orthogonal Basis Set Representation".
 
 from fractions import Fraction
 
-from nonorth2q.algebra.expression import Expression, Sum
+from nonorth2q.algebra.expression import Expression, Tensor
 from nonorth2q.algebra.frames import rewrite
+from nonorth2q.algebra.identities import lift
 from nonorth2q.algebra.indices import Index, indices, spins
 from nonorth2q.algebra.ladders import a, a_dag
-from nonorth2q.algebra.tensors import Tensor, overlap, tensor_of
+from nonorth2q.algebra.sums import Sum
+from nonorth2q.algebra.tensors import overlap
 from nonorth2q.algebra.term.scalars import N
-from nonorth2q.algebra.term.style import Style
+from nonorth2q.algebra.view import over_spin_orbitals, with_names
 from nonorth2q.errors import InputError
 from nonorth2q.theory.integral_tensors import (
     ANTISYMMETRIZED,
@@ -23,7 +25,6 @@ from nonorth2q.theory.integral_tensors import (
     HALF_ERI,
     one_body_share,
 )
-from nonorth2q.theory.operators import lift
 
 _FORMS = ("overlap", "half", "generalized")
 _NAMES = i, j, k, l, p, q, r, s = indices("i j k l p q r s")
@@ -47,8 +48,7 @@ def hamiltonian(form: str = "half", spin_orbitals: bool = False) -> Expression:
     elif form == "half" and spin_orbitals:
         # The ladders see only the antisymmetric part of (ĩk|j̃l).
         result = result.subs({HALF_ERI: lambda i, k, j, l: ANTISYMMETRIZED[i, j, k, l] / 2})
-    names = tuple(index.label for index in (_NAMES[4:] if spin_orbitals else _NAMES))
-    return Expression(result._terms, result._style._replace(names=names))
+    return with_names(result, _NAMES[4:] if spin_orbitals else _NAMES)
 
 
 def hamiltonian_tensors(form: str = "half", spin_orbitals: bool = False) -> tuple[Tensor, ...]:
@@ -59,8 +59,7 @@ def hamiltonian_tensors(form: str = "half", spin_orbitals: bool = False) -> tupl
     _check_form(form)
     half = (HALF_CORE, ANTISYMMETRIZED if spin_orbitals else HALF_ERI)
     tensors = {"overlap": (CORE, ERI), "half": half, "generalized": (GENERALIZED,)}[form]
-    style = Style(spin_orbitals=spin_orbitals or None)
-    return tuple(tensor_of(tensor._symbol, style) for tensor in tensors)
+    return tuple(map(over_spin_orbitals, tensors)) if spin_orbitals else tensors
 
 
 def orthonormal_hamiltonian(spin_orbitals: bool = False) -> Expression:
@@ -76,7 +75,7 @@ def orthonormal_hamiltonian(spin_orbitals: bool = False) -> Expression:
     one_body = core * a_dag(i, first) * a(k, first)
     two_body = eri * a_dag(i, first) * a_dag(j, second) * a(l, second) * a(k, first)
     result = Sum(one_body, i, k, *summed[:1]) + Sum(two_body, i, j, k, l, *summed) / 2
-    return Expression(result._terms, result._style._replace(names=tuple(n.label for n in _NAMES)))
+    return with_names(result, _NAMES)
 
 
 def absorb_inverse_overlap(x: Expression) -> Expression:
@@ -93,7 +92,12 @@ def absorb_inverse_overlap(x: Expression) -> Expression:
 
 def absorb_one_body_part(x: Expression) -> Expression:
     """Solve Eq. 12 for g̃ and put it into x. In a lifted Ĥ, h̃ then cancels."""
-    return x.subs({HALF_ERI: lambda *slots: GENERALIZED[slots] - one_body_share(*slots)})
+
+    def solved(*slots: Index) -> Expression:
+        return GENERALIZED[slots] - one_body_share(*slots)
+
+    # The mean over the two electrons has the symmetry of g̃.
+    return x.subs({HALF_ERI: lambda i, k, j, l: (solved(i, k, j, l) + solved(j, l, i, k)) / 2})
 
 
 def _check_form(form: str) -> None:

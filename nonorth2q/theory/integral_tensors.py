@@ -1,8 +1,9 @@
 """The integrals as tensors. The transformed ones carry their definitions, which `verify` uses."""
 
-from nonorth2q.algebra.expression import Expression, Sum
+from nonorth2q.algebra.expression import Expression, Tensor
 from nonorth2q.algebra.indices import Index, indices
-from nonorth2q.algebra.tensors import Tensor, builtin_tensor, delta, overlap
+from nonorth2q.algebra.sums import Sum
+from nonorth2q.algebra.tensors import builtin_tensor, delta, overlap
 from nonorth2q.algebra.term.scalars import N
 from nonorth2q.algebra.term.symmetry import antisymmetric
 

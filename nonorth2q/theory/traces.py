@@ -5,43 +5,28 @@ Over determinants, a normal-ordered string contributes when its creators restore
 annihilators took, and the other electrons can then be placed in a binomial number of ways.
 """
 
-from collections import Counter
 from concurrent.futures import Executor
 from fractions import Fraction
-from functools import cache
 from math import comb
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import sympy
 
-from nonorth2q.algebra.expression import Expression, Operand, Sum, as_expression
-from nonorth2q.algebra.indices import DOWN, UP, Space, indices
+from nonorth2q.algebra import view
+from nonorth2q.algebra.expression import Expression, Operand, as_expression
+from nonorth2q.algebra.indices import DOWN, UP, indices
 from nonorth2q.algebra.ladders import b_dag, b_tilde
-from nonorth2q.algebra.ordering import commutator, ordered_terms
-from nonorth2q.algebra.tensors import Tensor, builtin_tensor
-from nonorth2q.algebra.term.collector import MAX_TERMS, Collector, Work
-from nonorth2q.algebra.term.definitions import expand_spin_sums
-from nonorth2q.algebra.term.labels import (
-    FIXED,
-    LARGEST_VALUE,
-    SPIN_VALUES,
-    is_value,
-    value_label,
-    value_of,
-)
-from nonorth2q.algebra.term.labels import SPIN as SPIN_SPACE
+from nonorth2q.algebra.means import closed_strings
+from nonorth2q.algebra.ordering import commutator, normal_order
+from nonorth2q.algebra.sums import Sum
+from nonorth2q.algebra.term.budget import MAX_TERMS
 from nonorth2q.algebra.term.scalars import SPIN, K, N, Scalar, as_scalar, tidy
-from nonorth2q.algebra.term.symbols import overlap_symbol
-from nonorth2q.algebra.term.terms import Ladder, Term, Terms, labels_of
-from nonorth2q.algebra.wick.vacuum import Vacuum
+from nonorth2q.algebra.term.spaces import Space
 from nonorth2q.counts import as_count, as_spin, resolve_spin
 from nonorth2q.errors import InputError
-from nonorth2q.theory.references import pairings
 
-# Stands for `placements(up, down)` while terms merge, which keeps SymPy out of the inner loop.
-_PLACEMENTS = builtin_tensor(Tensor("placements", 2), "", "")._symbol
-# Its counts are held as orbital numbers, from the top down, where no δ of a user can reach them.
-_COUNT = LARGEST_VALUE
+Size: TypeAlias = int | sympy.Expr
+Spin: TypeAlias = float | Fraction | sympy.Expr
 
 
 class SpinSpace(NamedTuple):
@@ -104,7 +89,7 @@ def _binomial(top: Any, bottom: Any) -> Any:
     return sympy.binomial(top, bottom)
 
 
-def spin_space_dimension(orbitals: Any = K, electrons: Any = N, spin: Any = SPIN) -> Any:
+def spin_space_dimension(orbitals: Size = K, electrons: Size = N, spin: Spin = SPIN) -> Size:
     """The Weyl–Paldus dimension (2S+1)/(K+1) · C(K+1, N/2−S) · C(K+1, N/2+S+1).
 
     It counts the states of one M. Numbers give an int, and symbols a SymPy expression.
@@ -116,9 +101,9 @@ def spin_space_dimension(orbitals: Any = K, electrons: Any = N, spin: Any = SPIN
 
 def trace(
     x: Operand,
-    orbitals: Any = K,
-    electrons: Any = N,
-    spin: Any = SPIN,
+    orbitals: Size = K,
+    electrons: Size = N,
+    spin: Spin = SPIN,
     *,
     normalized: bool = False,
     executor: Executor | None = None,
@@ -131,80 +116,46 @@ def trace(
     for symbols that is a rational function, which needs K to be at least the rank of x.
     """
     space, x = SpinSpace.of(orbitals, electrons, spin), as_expression(x)
-    if x._style.spin_orbitals:
+    if view.uses_spin_orbitals(x):
         raise InputError("a spin trace needs spatial orbitals: give each ladder a spin, or use E")
     given = {K: orbitals, N: electrons, SPIN: spin}
     values = {symbol: value for symbol, value in given.items() if value != symbol}
-    work = Work(executor, max_terms)
-    terms = ordered_terms(x, Vacuum.BARE, work)
-    numbered = [n for term in terms for n in labels_of(term) if is_value(n) and n & 3 != SPIN_SPACE]
-    if numbered and not _is_symbolic(orbitals) and value_of(max(numbered)) >= orbitals:
-        raise InputError(
-            f"orbital {value_of(max(numbered))} is out of range for {orbitals} orbitals"
-        )
-    jobs = [
-        (term, coefficient)
-        for term, coefficient in _checked_spin_free(Expression(terms, x._style)).items()
-        if _is_symbolic(electrons) or len(term[1]) <= 2 * electrons
+    terms = view.terms_of(normal_order(x, executor=executor, max_terms=max_terms))
+    numbered = [i.value or 0 for term in terms for i in term.indices if i.space is not Space.SPIN]
+    if not _is_symbolic(orbitals) and max(numbered, default=0) >= orbitals:
+        raise InputError(f"orbital {max(numbered)} is out of range for {orbitals} orbitals")
+    acting = [
+        term
+        for term in _checked_spin_free(terms, x)
+        if _is_symbolic(electrons) or len(term.ladders) <= 2 * electrons
     ]
+    weight = space.mean_placements if normalized else space.placements
+    parts = closed_strings(view.from_terms(acting, x), executor, max_terms)
     # The values go in last, because each closed loop of orbital indices brings a factor of K.
-    closed = Expression(work.gather(_add_closed_strings, jobs, "Tracing"))
-    weight = cache(space.mean_placements if normalized else space.placements)
-    total = Collector(max_terms)
-    for (factors, _), coefficient in (closed.subs(values) if values else closed)._terms.items():
-        (counts,) = (labels for symbol, labels in factors if symbol == _PLACEMENTS)
-        rest = tuple(factor for factor in factors if factor[0] != _PLACEMENTS)
-        total.add((rest, ()), coefficient * weight(*(_COUNT - value_of(n) for n in counts)))
-    return Expression(total.result(), x._style)
+    addends = ((y.subs(values) if values else y) * weight(*key) for key, y in parts.items())
+    return sum(addends, view.from_terms([], x))
 
 
-def _checked_spin_free(x: Expression) -> Terms:
+def _checked_spin_free(terms: list[view.Term], x: Expression) -> list[view.Term]:
     """The terms of x, each either an E or with all its spins written out."""
-    if any(index.space is Space.SPIN for index in x.free_indices):
+    spins = [[i for i in term.indices if i.space is Space.SPIN] for term in terms]
+    if any(not spin.is_summed and spin.value is None for found in spins for spin in found):
         raise InputError("a spin trace needs a spin-free operator, but a spin index is left free")
 
-    def is_replacement(term: Term) -> bool:
-        spins = sorted(label for label in labels_of(term) if label & 3 == SPIN_SPACE)
-        sides = [sorted(s for dagger, _, _, s in term[1] if dagger == side) for side in (0, 1)]
-        return sides[0] == sides[1] == sorted(set(spins)) == spins[::2] and all(
-            spin < FIXED for spin in spins
+    def is_replacement(term: view.Term) -> bool:
+        found = sorted(index for index in term.indices if index.space is Space.SPIN)
+        sides = [sorted(s for dagger, _, _, s in term.ladders if s and dagger == n) for n in (0, 1)]
+        return sides[0] == sides[1] == sorted(set(found)) == found[::2] and all(
+            spin.is_summed for spin in found
         )
 
-    terms = {term: c for term, c in x._terms.items() if is_replacement(term)}
-    others = expand_spin_sums({term: c for term, c in x._terms.items() if term not in terms})
+    others = view.from_terms([term for term in terms if not is_replacement(term)], x)
+    others = view.with_spins_written_out(others)
     (i,) = indices("i")
     for created, removed in ((UP, DOWN), (DOWN, UP)):
-        flip = Sum(b_dag(i, created) * b_tilde(i, removed), i)
-        if others and commutator(Expression(others, x._style), flip) != 0:
+        if others and commutator(others, Sum(b_dag(i, created) * b_tilde(i, removed), i)) != 0:
             raise InputError(
                 "a spin trace needs a spin-free operator, but this one does not commute with "
                 "Ŝ₊ and Ŝ₋"
             )
-    return terms | others
-
-
-def _add_closed_strings(job: tuple[Term, Scalar], total: Collector) -> None:
-    (factors, ladders), coefficient = job
-    for pairs, sign in pairings(ladders):
-        links = tuple(
-            (overlap_symbol(creator[1] + partner[1]), (partner[2], creator[2]))
-            for creator, partner in pairs
-        )
-        for up, ways in _count_up_spins(pairs).items():
-            counts = (value_label(_COUNT - up), value_label(_COUNT - len(pairs) + up))
-            total.add(((*factors, *links, (_PLACEMENTS, counts)), ()), coefficient * (sign * ways))
-
-
-def _count_up_spins(pairs: list[tuple[Ladder, Ladder]]) -> Counter[int]:
-    """In how many ways each number of pairs can be up, if partners have equal spins."""
-    spins = [(creator[3], partner[3]) for creator, partner in pairs]
-    if any(spin >= FIXED for spin, _ in spins):
-        is_possible = all(first == second for first, second in spins)
-        return Counter([sum(spin == SPIN_VALUES[0] for spin, _ in spins)] * is_possible)
-    ways, follower = Counter([0]), dict(spins)
-    while follower:
-        spin, length = next(iter(follower)), 0
-        while spin in follower:
-            spin, length = follower.pop(spin), length + 1
-        ways += Counter({up + length: count for up, count in ways.items()})
-    return ways
+    return [*filter(is_replacement, terms), *view.terms_of(others)]

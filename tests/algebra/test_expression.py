@@ -155,7 +155,7 @@ def test_the_limit_on_terms_stops_a_derivation_and_can_be_raised():
     assert len(nq.normal_order(cube, max_terms=200)) == 35
     many = sum(nq.a(n) for n in range(1001))
     with pytest.raises(nq.LimitError, match="1,000,000"):
-        many * many
+        len(many * many)
 
 
 def test_a_pickle_means_the_same_in_another_process():

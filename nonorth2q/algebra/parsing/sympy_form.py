@@ -11,16 +11,18 @@ from typing import Any
 
 import sympy
 
-from nonorth2q.algebra.expression import Expression, Operand, Sum, as_expression
-from nonorth2q.algebra.indices import DOWN, UP, Index, Orbital, Space, indices
+from nonorth2q.algebra.expression import Expression, Operand, Tensor, as_expression
+from nonorth2q.algebra.indices import DOWN, UP, Index, Orbital, indices
 from nonorth2q.algebra.ladders import a, a_dag, ladder
 from nonorth2q.algebra.ordering import adjoint
 from nonorth2q.algebra.printing.latex import latex_name
 from nonorth2q.algebra.printing.layout import write
 from nonorth2q.algebra.printing.naming import Namer
-from nonorth2q.algebra.tensors import Tensor, delta, tensor_of
+from nonorth2q.algebra.sums import Sum
+from nonorth2q.algebra.tensors import delta
 from nonorth2q.algebra.term import labels
 from nonorth2q.algebra.term.scalars import OCCUPIED_COUNT, K
+from nonorth2q.algebra.term.spaces import Space
 from nonorth2q.algebra.term.style import Style
 from nonorth2q.algebra.term.symbols import Symbol
 from nonorth2q.algebra.term.symmetry import antisymmetric
@@ -91,7 +93,7 @@ def to_sympy(x: Operand) -> Any:
         written = write(term, coefficient, x._style, namer, find_e=False)
         ladders = [_ladder(record) for group in written.groups for record in group.ladders]
         body = sympy.Mul(*(_element(f, x._style.spin_orbitals) for f in written.factors), *ladders)
-        limits = [(_symbol(label), *_RANGES[Space(label & 3)]) for label in written.summed]
+        limits = [(_symbol(label), *_RANGES[labels.space_of(label)]) for label in written.summed]
         addends.append(
             sympy.sympify(written.coefficient) * (sympy.Sum(body, *limits) if limits else body)
         )
@@ -101,7 +103,7 @@ def to_sympy(x: Operand) -> Any:
 def _symbol(label: int) -> Any:
     if labels.is_value(label):
         return sympy.Integer(labels.value_of(label))
-    space = Space(label & 3)
+    space = labels.space_of(label)
     assumptions = {_ASSUMPTIONS[space]: True} if space in _ASSUMPTIONS else {}
     return sympy.Symbol(labels.name_of(label), integer=True, **assumptions)
 
@@ -149,13 +151,13 @@ def from_sympy(e: Any) -> Expression:
         is_spin = any(arg.assumptions0.get("spin") for arg in e.args[:2])
         return delta(*(_index(arg, is_spin) for arg in e.args[:2]))
     if isinstance(e, TensorName):
-        return tensor_of(e.tensor)[()]
+        return Tensor._of(e.tensor)[()]
     if isinstance(e, sympy.Indexed):
         name = e.base.label
         if not isinstance(name, TensorName):
             return Tensor(str(name), len(e.indices))[tuple(map(_index, e.indices))]
         slots = (_index(index, n in name.spin_slots) for n, index in enumerate(e.indices))
-        return tensor_of(name.tensor, Style(spin_orbitals=name.spin_orbitals))[tuple(slots)]
+        return Tensor._of(name.tensor, Style(spin_orbitals=name.spin_orbitals))[tuple(slots)]
     if isinstance(e, LadderOperator):
         spin: Any = _index(e.args[3], is_spin=True) if len(e.args) > 3 else None
         return ladder(bool(e.args[0]), int(e.args[1]), _index(e.args[2]), spin)

@@ -11,6 +11,7 @@ from nonorth2q.algebra.printing.layout import AMPLITUDE
 from nonorth2q.algebra.printing.notation import Notation
 from nonorth2q.algebra.term.labels import name_of
 from nonorth2q.algebra.term.scalars import Scalar
+from nonorth2q.algebra.term.spaces import Space
 from nonorth2q.algebra.term.symbols import Symbol
 from nonorth2q.algebra.term.terms import DIRECT, LOWDIN, RECIPROCAL
 
@@ -65,8 +66,10 @@ class LatexNotation(Notation):
         text: str = sympy.latex(value, symbol_names={s: latex_name(s.name) for s in unusual})
         return f"\\left({text}\\right)" if enclose else text
 
-    def summation(self, labels: Sequence[int]) -> str:
-        return f"\\sum_{{{self.indices(labels)}}}"
+    def summation(self, labels: Sequence[int], space: Space) -> str:
+        text = r"\{\uparrow,\downarrow\}" if space is Space.SPIN else latex_name(str(space))
+        where = "" if space is Space.GENERAL else f" \\in {text}"
+        return f"\\sum_{{{self.indices(labels)}{where}}}"
 
     def element(self, symbol: Symbol, labels: Sequence[int]) -> str:
         half = len(labels) // 2

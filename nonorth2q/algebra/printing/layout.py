@@ -6,7 +6,7 @@ from itertools import groupby
 from typing import NamedTuple
 
 from nonorth2q.algebra.printing.naming import Namer
-from nonorth2q.algebra.term.labels import FIXED, GENERAL, NO_SPIN
+from nonorth2q.algebra.term.labels import FIXED, GENERAL, NO_SPIN, by_name, space_of
 from nonorth2q.algebra.term.scalars import Scalar
 from nonorth2q.algebra.term.style import Style, spell_in_frame
 from nonorth2q.algebra.term.symmetry import arrange
@@ -84,10 +84,15 @@ def write(term: Term, coefficient: Scalar, style: Style, namer: Namer, *, find_e
         sign *= parity
     return Written(
         coefficient * sign,
-        tuple(sorted(names.values(), key=lambda label: (label & 3, label))),
+        tuple(sorted(names.values(), key=_range_order)),
         tuple(sorted(arranged, key=_factor_order)),
         tuple(Group(kind, tuple(ladders[n] for n in piece)) for kind, piece in pieces),
     )
+
+
+def _range_order(label: int) -> tuple[object, ...]:
+    space = space_of(label)
+    return label & 3, bool(space.partitions), str(space), by_name(label)
 
 
 def _factor_order(factor: Factor) -> tuple[bool, bool, str, tuple[int, ...]]:

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from fractions import Fraction
+from itertools import groupby
 from typing import Any
 
 import sympy
@@ -10,8 +11,9 @@ import sympy
 from nonorth2q.algebra.printing.layout import Group, write
 from nonorth2q.algebra.printing.naming import Namer
 from nonorth2q.algebra.term.antisymmetry import Orbit, group_into_orbits
-from nonorth2q.algebra.term.labels import NO_SPIN, name_of
+from nonorth2q.algebra.term.labels import NO_SPIN, name_of, space_of
 from nonorth2q.algebra.term.scalars import Scalar
+from nonorth2q.algebra.term.spaces import Space
 from nonorth2q.algebra.term.style import Style
 from nonorth2q.algebra.term.symbols import Symbol
 from nonorth2q.algebra.term.terms import Terms
@@ -33,8 +35,8 @@ class Notation(ABC):
         """A coefficient, in parentheses if `enclose`."""
 
     @abstractmethod
-    def summation(self, labels: Sequence[int]) -> str:
-        """The summation sign."""
+    def summation(self, labels: Sequence[int], space: Space) -> str:
+        """The summation sign over indices of one space."""
 
     @abstractmethod
     def element(self, symbol: Symbol, labels: Sequence[int]) -> str:
@@ -74,8 +76,7 @@ class Notation(ABC):
         """A key to sort by, whether a minus sign goes in front, and the term itself."""
         written = write(orbit.term, orbit.coefficient, style, namer, find_e=True)
         parts = [f"P({self._partition(partition)})" for partition in orbit.antisymmetrizers]
-        if written.summed:
-            parts.append(self.summation(written.summed))
+        parts += [self.summation([*run], space) for space, run in groupby(written.summed, space_of)]
         parts += [self.element(symbol, labels) for symbol, labels in written.factors]
         parts += map(self._group, written.groups)
         negative, size = _split_sign(written.coefficient)

@@ -7,6 +7,7 @@ from fractions import Fraction
 from nonorth2q.algebra.printing.notation import Notation
 from nonorth2q.algebra.term.labels import name_of
 from nonorth2q.algebra.term.scalars import Scalar
+from nonorth2q.algebra.term.spaces import Space
 from nonorth2q.algebra.term.symbols import Symbol
 from nonorth2q.algebra.term.terms import DIRECT, LOWDIN, RECIPROCAL
 
@@ -28,15 +29,21 @@ class TextNotation(Notation):
     def scalar(self, value: Scalar, *, enclose: bool) -> str:
         return f"({value})" if enclose else str(value)
 
-    def summation(self, labels: Sequence[int]) -> str:
-        return f"Σ_{self._script(labels)}"
+    def summation(self, labels: Sequence[int], space: Space) -> str:
+        if space is Space.GENERAL:
+            return f"Σ_{self._script(labels)}"
+        return f"Σ_{{{self.indices(labels)}∈{space}}}"
 
     def element(self, symbol: Symbol, labels: Sequence[int]) -> str:
         if symbol.builtin and symbol.builtin.text:
             text = self.fill(symbol.builtin.text, labels)
         else:
             text = symbol.name
-            if symbol.power and (exponent := Fraction(symbol.power, 2)).denominator == 1:
+            if (
+                symbol.power
+                and not symbol.within
+                and (exponent := Fraction(symbol.power, 2)).denominator == 1
+            ):
                 text = "S" if exponent == 1 else "S" + str(exponent).translate(_SUPERSCRIPTS)
             if labels:
                 text += f"[{','.join(map(self.index, labels))}]"

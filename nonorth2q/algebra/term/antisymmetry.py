@@ -1,16 +1,16 @@
 """Grouping of the terms that differ only by a permutation of free indices, as in P(ij)P(ab)."""
 
-from collections.abc import Iterator
 from fractions import Fraction
-from itertools import chain, combinations, product
+from itertools import product
 from math import prod
 from typing import NamedTuple, TypeAlias
 
 from nonorth2q.algebra.term.canonical import canonical
 from nonorth2q.algebra.term.contraction import contract
-from nonorth2q.algebra.term.labels import NAMED, OCCUPIED, VIRTUAL
+from nonorth2q.algebra.term.labels import GENERAL, NAMED, SPIN, kind_of
 from nonorth2q.algebra.term.scalars import Scalar, tidy
-from nonorth2q.algebra.term.terms import Term, Terms, labels_of, permutation_sign, relabel
+from nonorth2q.algebra.term.symmetry import shuffles
+from nonorth2q.algebra.term.terms import Term, Terms, labels_of, relabel
 
 # P(i/jk) is ((i,), (j, k)): the signed sum over the ways to deal the indices into these parts.
 Partition: TypeAlias = tuple[tuple[int, ...], ...]
@@ -24,28 +24,13 @@ class Orbit(NamedTuple):
     antisymmetrizers: tuple[Partition, ...] = ()
 
 
-def shuffles(partition: Partition) -> Iterator[tuple[dict[int, int], int]]:
-    """Each relabelling of an antisymmetrizer, with its sign. The identity comes first."""
-    labels = tuple(chain(*partition))
-
-    def deal(parts: Partition, rest: tuple[int, ...]) -> Iterator[tuple[int, ...]]:
-        if not parts:
-            yield ()
-        for hand in combinations(rest, len(parts[0])) if parts else ():
-            for others in deal(parts[1:], tuple(n for n in rest if n not in hand)):
-                yield hand + others
-
-    for order in deal(partition, tuple(range(len(labels)))):
-        yield dict(zip(labels, (labels[n] for n in order), strict=True)), permutation_sign(order)
-
-
 def group_into_orbits(terms: Terms) -> list[Orbit]:
-    """The terms, grouped under the occupied and the virtual indices that their sum is odd in."""
+    """The terms, grouped under the indices of one confined space that their sum is odd in."""
     free = sorted({label for term in terms for label in labels_of(term) if label >= NAMED})
     sets = [
         members
-        for space in (OCCUPIED, VIRTUAL)
-        for members in _odd_sets(terms, [label for label in free if label & 3 == space])
+        for kind in sorted(set(map(kind_of, free)) - {GENERAL, SPIN}, key=lambda k: (k & 3, -k))
+        for members in _odd_sets(terms, [label for label in free if kind_of(label) == kind])
         if len(members) > 1
     ]
     orbits, seen = [], set()

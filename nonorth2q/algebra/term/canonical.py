@@ -12,7 +12,7 @@ from operator import mul
 from typing import TypeAlias
 
 from nonorth2q.algebra.term.footprints import COLOUR_BITS, ODD, footprints, spin_ladder_codes
-from nonorth2q.algebra.term.labels import FIXED, NO_SPIN
+from nonorth2q.algebra.term.labels import FIXED, KIND, NO_SPIN
 from nonorth2q.algebra.term.symbols import PRIME, scramble
 from nonorth2q.algebra.term.symmetry import arrange, sort_with_sign
 from nonorth2q.algebra.term.terms import ONE, Ladder, Ladders, Term
@@ -34,21 +34,24 @@ def canonical(term: Term) -> tuple[Term, int]:
         return ((), ladders), sign
 
     # Summed labels with one footprint are interchangeable, and move as one bundle.
-    bundles: dict[int, list[int]] = {}
+    bundles: dict[object, list[int]] = {}
     colours: Colours = {}
     for label, footprint in footprints(factors, ladders).items():
         if label >= FIXED:
             colours[label] = label % PRIME
             bundles[~label] = [label]
             continue
-        footprint += label & 3
-        colours[label] = footprint & COLOUR_BITS
-        if footprint not in bundles:
-            bundles[footprint] = [label]
+        key: object = footprint + (label & 3)
+        colours[label] = (footprint & COLOUR_BITS) + (label & 3)
+        if label < 0:  # a space with parts does not fit in a footprint
+            key = (footprint, label & KIND)
+            colours[label] += scramble(label & KIND, 0)
+        if key not in bundles:
+            bundles[key] = [label]
         elif footprint & ODD:
             return ONE, 0
         else:
-            bundles[footprint].append(label)
+            bundles[key].append(label)
 
     if len(set(colours.values())) < len(bundles):
         vertices = [(codes, labels) for symbol, labels in factors for codes in symbol.views]
@@ -88,7 +91,7 @@ def _renaming(colours: Colours) -> dict[int, int]:
     renaming, number = {}, 0
     for label in sorted(colours, key=colours.__getitem__):
         if label < FIXED:
-            renaming[label] = number + (label & 3)
+            renaming[label] = number + (label & KIND)
             number += 4
     return renaming
 

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TypeVar
 
+from nonorth2q.algebra.term.budget import MAX_TERMS, too_many_terms
 from nonorth2q.algebra.term.canonical import canonical
 from nonorth2q.algebra.term.contraction import contract
 from nonorth2q.algebra.term.scalars import Scalar, tidy
-from nonorth2q.algebra.term.terms import Term, Terms
-from nonorth2q.errors import InputError, LimitError
+from nonorth2q.algebra.term.terms import ONE, Term, Terms, first_unused, shifted
+from nonorth2q.errors import InputError
 from nonorth2q.progress import progress
 
-MAX_TERMS = 1_000_000
 _BATCHES = 32
 
 Job = TypeVar("Job")
@@ -59,12 +59,33 @@ def collect(terms: Iterable[tuple[Term, Scalar]], max_terms: int = MAX_TERMS) ->
     return total.result()
 
 
-def too_many_terms(max_terms: int) -> LimitError:
-    """The error for a derivation that passes its limit."""
-    return LimitError(
-        f"the derivation would pass the limit of {max_terms:,} terms; raise it with max_terms= "
-        "(for a product, x.multiply(y, max_terms=...))"
-    )
+def added(*sums: Terms) -> Terms:
+    """The sum of canonical sums."""
+    total = dict(sums[0])
+    for terms in sums[1:]:
+        for term, coefficient in terms.items():
+            total[term] = tidy(total[term] + coefficient) if term in total else coefficient
+            if total[term] == 0:
+                del total[term]
+    return total
+
+
+def multiplied(left: Terms, right: Terms, max_terms: int) -> Terms:
+    """The product of canonical sums, with the ladders in the order in which they stand."""
+    for scalar, rest in ((right, left), (left, right)):
+        if len(scalar) == 1 and ONE in scalar:
+            return {
+                term: c for term, value in rest.items() if (c := tidy(value * scalar[ONE])) != 0
+            }
+    if len(left) * len(right) > max_terms:
+        raise too_many_terms(max_terms)
+    offset = max(map(first_unused, left), default=0)
+    partners = [(shifted(term, offset), c) for term, c in right.items()]
+    total = Collector(max_terms)
+    for (factors, ladders), coefficient in left.items():
+        for (more_factors, more_ladders), scale in partners:
+            total.add((factors + more_factors, ladders + more_ladders), coefficient * scale)
+    return total.result()
 
 
 @dataclass(frozen=True)

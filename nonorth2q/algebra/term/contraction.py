@@ -1,11 +1,20 @@
-"""Contraction of Kronecker deltas and of chains of overlap powers."""
+"""Contraction of Kronecker deltas, and then of the chains of overlap powers that they close."""
 
-from collections import Counter
 from collections.abc import Sequence
 
-from nonorth2q.algebra.term.labels import FIXED, GENERAL, NAMED
-from nonorth2q.algebra.term.scalars import DIMENSIONS, Scalar
-from nonorth2q.algebra.term.symbols import DELTA, overlap_symbol
+from nonorth2q.algebra.term.chains import join_one_chain
+from nonorth2q.algebra.term.labels import (
+    FIXED,
+    GENERAL,
+    KIND,
+    NAMED,
+    NUMBER,
+    kind_of,
+    meet,
+    space_for,
+)
+from nonorth2q.algebra.term.scalars import Scalar, dimension
+from nonorth2q.algebra.term.symbols import DELTA
 from nonorth2q.algebra.term.terms import DIRECT, RECIPROCAL, Term, labels_of, relabel
 
 _NO_OVERLAP = {None, 0}
@@ -28,7 +37,7 @@ def contract(term: Term, equal: Sequence[tuple[int, ...]] = ()) -> tuple[Term, S
             scale, equal = scale * factor, ()
         if powers <= _NO_OVERLAP and {ladder[:2] for ladder in term[1]} <= _BIORTHOGONAL:
             return term, scale
-        joined = _join_one_chain(term)
+        joined = join_one_chain(term)
         if joined is None:
             return term, scale
         term = joined
@@ -39,7 +48,7 @@ def _join_plain_lines(term: Term, equal: Sequence[tuple[int, ...]]) -> Term | No
     new = {}
     in_tensors = set().union(*[labels for _, labels in term[0]])
     for first, second in equal:
-        if first >= FIXED or second >= FIXED or (first ^ second) & 3 or first not in in_tensors:
+        if first >= FIXED or second >= FIXED or (first ^ second) & KIND or first not in in_tensors:
             return None
         new[second] = first
     return relabel(term, new) if len({*new, *new.values()}) == 2 * len(equal) else None
@@ -53,13 +62,10 @@ def _merge_deltas(term: Term, equal: Sequence[tuple[int, ...]]) -> tuple[Term, S
     new: dict[int, int] = {}
     deltas, summed = [], []
     for members in _equivalence_classes(equal):
-        # The keeper knows the most: its space if any is restricted, else its value or name.
-        keeper = min(members, key=lambda label: (label & 3 == GENERAL, label < FIXED, label))
-        values = 0
+        keeper = _keeper(members)
+        if keeper is None:
+            return term, 0
         for label in members:
-            values += FIXED <= label < NAMED
-            if values > 1 or label & 3 not in (GENERAL, keeper & 3):
-                return term, 0
             if label != keeper:
                 new[label] = keeper
                 if label >= FIXED:
@@ -72,8 +78,33 @@ def _merge_deltas(term: Term, equal: Sequence[tuple[int, ...]]) -> tuple[Term, S
     scale: Scalar = 1
     if summed:
         for label in set(summed).difference(labels_of(term)):
-            scale *= DIMENSIONS[label & 3]
+            scale *= dimension(space_for(label & KIND))
     return term, scale
+
+
+def _keeper(members: set[int]) -> int | None:
+    """The label that stands for labels that are all equal; None if they cannot be.
+
+    It is a value or a name, unless a sum confines them further: then it is that sum, narrowed to
+    what all the spaces share.
+    """
+    fixed = [label for label in members if label >= FIXED]
+    if len(fixed) > 1 and sum(label < NAMED for label in fixed) > 1:
+        return None
+    shared = _shared_kind([label & KIND if label < FIXED else kind_of(label) for label in members])
+    if shared is None:
+        return None
+    if fixed and _shared_kind(list(map(kind_of, fixed))) == shared:
+        return min(fixed, key=lambda n: (kind_of(n) != shared, kind_of(n) == GENERAL, n))
+    return (min(members) & NUMBER) + shared
+
+
+def _shared_kind(kinds: list[int]) -> int | None:
+    shared: int | None = kinds[0]
+    for kind in kinds:
+        if kind != shared and shared is not None:
+            shared = meet(shared, kind)
+    return shared
 
 
 def _equivalence_classes(pairs: Sequence[tuple[int, ...]]) -> list[set[int]]:
@@ -87,44 +118,3 @@ def _equivalence_classes(pairs: Sequence[tuple[int, ...]]) -> list[set[int]]:
         seen |= members
         classes.append(members)
     return classes
-
-
-def _join_one_chain(term: Term) -> Term | None:
-    """Do one sum Σ_j X[·,j] Y[j,·] over the whole basis, if the term has one left.
-
-    An annihilator has its label as a row of S^x, and a creator as a column.
-    """
-    factors, ladders = list(term[0]), list(term[1])
-    rows: dict[int, tuple[bool, int]] = {}
-    columns: dict[int, tuple[bool, int]] = {}
-    for position, (symbol, labels) in enumerate(factors):
-        if symbol.power:
-            rows[labels[0]] = columns[labels[1]] = (False, position)
-    for position, (dagger, _, orbital, _) in enumerate(ladders):
-        (columns if dagger else rows)[orbital] = (True, position)
-
-    links = [j for j in rows if j in columns and j < FIXED and j & 3 == GENERAL]
-    counts = Counter(labels_of(term)) if links else Counter()
-    for label in links:
-        if counts[label] != 2 or rows[label] == columns[label]:
-            continue
-        (left_is_ladder, left), (right_is_ladder, right) = columns[label], rows[label]
-        power = sum(
-            ladders[position][1] if is_ladder else factors[position][0].power or 0
-            for is_ladder, position in (columns[label], rows[label])
-        )
-        if left_is_ladder and right_is_ladder:
-            # Only the total power counts, as in Σ a†a = Σ b†b̃.
-            if ladders[left][1] == DIRECT:
-                continue
-            ladders[left] = (True, DIRECT, label, ladders[left][3])
-            ladders[right] = (False, power - DIRECT, label, ladders[right][3])
-        elif left_is_ladder:
-            ladders[left] = (True, power, factors.pop(right)[1][1], ladders[left][3])
-        elif right_is_ladder:
-            ladders[right] = (False, power, factors.pop(left)[1][0], ladders[right][3])
-        else:
-            factors[left] = (overlap_symbol(power), (factors[left][1][0], factors[right][1][1]))
-            del factors[right]
-        return tuple(factors), tuple(ladders)
-    return None

@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 
 import sympy
 
+from nonorth2q.algebra.term.spaces import Space, monomials
 from nonorth2q.errors import InputError
 
 Scalar: TypeAlias = Any
@@ -17,8 +18,39 @@ N = sympy.Symbol("N", integer=True, nonnegative=True)
 SPIN = sympy.Symbol("S", nonnegative=True)
 OCCUPIED_COUNT = sympy.Symbol("n_o", integer=True, nonnegative=True)
 
-# By space: what a sum over nothing gives.
-DIMENSIONS = (K, OCCUPIED_COUNT, K - OCCUPIED_COUNT, 2)
+
+class Count(sympy.Symbol):  # type: ignore[misc]
+    """The number of orbitals in a part, or in an intersection of parts."""
+
+    space: Space
+
+    def __new__(cls, space: Space) -> Any:
+        text = repr(space)
+        name = f"n_{text}" if text.isidentifier() and text != "o" else f"n_{{{text}}}"
+        self = sympy.Symbol.__xnew__(cls, name, integer=True, nonnegative=True)
+        self.space = space
+        return self
+
+    def __getnewargs_ex__(self) -> tuple[tuple[Space], dict[str, Any]]:
+        return (self.space,), {}
+
+    def _hashable_content(self) -> tuple[Any, ...]:
+        return (*super()._hashable_content(), self.space.spelling)
+
+
+def counted_space(symbol: Any) -> Space | None:
+    """The space whose orbitals a symbol counts, if it is such a symbol."""
+    plain = {K: Space.GENERAL, OCCUPIED_COUNT: Space.OCCUPIED}
+    return symbol.space if isinstance(symbol, Count) else plain.get(symbol)
+
+
+@lru_cache(maxsize=1024)
+def dimension(space: Space) -> Scalar:
+    """What a sum of 1 over a space gives, in counts that obey no relation: K − n_o, not n_v."""
+    if space is Space.SPIN:
+        return 2
+    plain = {Space.GENERAL: K, Space.OCCUPIED: OCCUPIED_COUNT}
+    return sum(weight * (plain.get(m) or Count(m)) for m, weight in monomials(space).items())
 
 
 def is_scalar(value: object) -> bool:
@@ -33,7 +65,8 @@ def as_scalar(value: Any) -> Scalar:
             raise InputError(f"{value} does not commute; convert operators with from_sympy")
         if value.has(sympy.nan, sympy.zoo, sympy.oo, -sympy.oo):
             raise InputError(f"a coefficient must be finite, not {value}")
-        value = tidy(value)
+        exact = {f: sympy.Rational(f) for f in value.atoms(sympy.Float) if _is_exact(f)}
+        value = tidy(value.xreplace(exact))
         return as_scalar(value) if isinstance(value, float | complex) else value
     if isinstance(value, numbers.Integral):
         return int(value)
@@ -42,10 +75,30 @@ def as_scalar(value: Any) -> Scalar:
     number = complex(value)
     if not cmath.isfinite(number):
         raise InputError(f"a coefficient must be finite, not {value}")
-    if not ((number.real * 1024).is_integer() and (number.imag * 1024).is_integer()):
+    if not (_is_exact(number.real) and _is_exact(number.imag)):
         return number if number.imag else number.real
     real, imaginary = Fraction(number.real), Fraction(number.imag)
     return tidy(real + sympy.I * imaginary if imaginary else real)
+
+
+def _is_exact(number: Any) -> bool:
+    """Whether a float is a multiple of 1/1024. A huge one is, but only through its rounding."""
+    scaled = number * 1024
+    return bool(abs(number) < 2**53 and not scaled - int(scaled))
+
+
+def same_number(first: Scalar, second: Scalar) -> bool:
+    """Whether two coefficients are equal, even if one is a float such as 0.1j + 0.4j."""
+    return bool(first == second or as_scalar(first) == as_scalar(second))
+
+
+def hash_as_number(value: Scalar) -> int:
+    """The hash of the Python number that equals a coefficient, if one does."""
+    if isinstance(value, sympy.Expr) and value.is_number:
+        real, imaginary = value.as_real_imag()
+        if all(part.is_Rational and _is_exact(sympy.Float(part, 30)) for part in (real, imaginary)):
+            return hash(complex(value))
+    return hash(value)
 
 
 def tidy(value: Scalar) -> Scalar:
@@ -72,9 +125,9 @@ def _tidy_symbolic(value: Any) -> Scalar:
 
 def _cancelled(value: Any) -> Any:
     """One fraction in lowest terms. Polynomial arithmetic is many times faster than `cancel`."""
-    if not _is_rational(value):
+    if not is_rational(value):
         value = sympy.cancel(value)
-    if _is_rational(value):
+    if is_rational(value):
         symbols = sorted(value.free_symbols, key=sympy.default_sort_key)
         value = sympy.field(symbols, sympy.QQ)[0].from_expr(value).as_expr() if symbols else value
     return sympy.expand(value) if sympy.denom(value).is_number else value
@@ -87,6 +140,11 @@ def reciprocal(value: Scalar) -> Scalar:
     return tidy(Fraction(1, value) if isinstance(value, int) else 1 / value)
 
 
+def symbols_in(value: Scalar) -> set[Any]:
+    """The free SymPy symbols of a coefficient."""
+    return set(value.free_symbols) if isinstance(value, sympy.Expr) else set()
+
+
 def simplified(value: Scalar) -> Scalar:
     """The coefficient after SymPy's slower simplifications, which find hidden zeros."""
     if not isinstance(value, sympy.Expr):
@@ -95,10 +153,10 @@ def simplified(value: Scalar) -> Scalar:
         # Gamma functions show a zero, but bring poles that the binomials do not have.
         as_gammas = sympy.expand_func(value.rewrite(sympy.gamma))
         return 0 if sympy.expand(sympy.numer(sympy.together(as_gammas))) == 0 else value
-    return value if _is_rational(value) else _simplify(value)
+    return value if is_rational(value) else _simplify(value)
 
 
-def _is_rational(value: Any) -> bool:
+def is_rational(value: Any) -> bool:
     """Whether it is a ratio of polynomials in plain symbols, with fractions as coefficients."""
     return all(
         part.is_Rational
@@ -121,9 +179,10 @@ def substituted(value: Scalar, values: dict[Any, Any]) -> Scalar:
     """The coefficient with some symbols replaced."""
     if not isinstance(value, sympy.Expr):
         return value
-    result = sympy.sympify(
-        value.xreplace({s: sympy.sympify(as_scalar(v)) for s, v in values.items()})
-    )
+    new = {symbol: sympy.sympify(as_scalar(v)) for symbol, v in values.items()}
+    # Only the slower `subs` knows that a derivative, an integral or a sum binds its variable.
+    binds = value.has(sympy.Derivative, sympy.Integral, sympy.Sum, sympy.Product, sympy.Subs)
+    result = sympy.sympify(value.subs(new, simultaneous=True) if binds else value.xreplace(new))
     if result.has(sympy.nan, sympy.zoo):
         at = ", ".join(f"{s} = {v}" for s, v in values.items() if value.has(s))
         raise InputError(f"the coefficient {value} is not finite at {at}")

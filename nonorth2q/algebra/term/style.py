@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from nonorth2q.algebra.term.labels import FIXED, GENERAL
-from nonorth2q.algebra.term.symbols import Power, overlap_symbol
+from nonorth2q.algebra.term.labels import FIXED, GENERAL, KIND
+from nonorth2q.algebra.term.symbols import Power, Symbol, overlap_symbol
 from nonorth2q.algebra.term.terms import DIRECT, RECIPROCAL, Term, first_unused, labels_of
 from nonorth2q.errors import InputError
 
@@ -16,12 +16,14 @@ class Style(NamedTuple):
         creators: the powers of the kinds of creator in use.
         annihilators: the same for annihilators.
         spin_orbitals: whether orbitals come without a spin; None until a ladder decides it.
+        latex: the user's own LaTeX for some tensors.
     """
 
     names: tuple[int, ...] = ()
     creators: frozenset[Power] = frozenset()
     annihilators: frozenset[Power] = frozenset()
     spin_orbitals: bool | None = None
+    latex: tuple[tuple[Symbol, str], ...] = ()
 
     def merge(self, other: "Style") -> "Style":
         """The style of a sum or a product."""
@@ -37,7 +39,14 @@ class Style(NamedTuple):
             self.creators | other.creators,
             self.annihilators | other.annihilators,
             other.spin_orbitals if self.spin_orbitals is None else self.spin_orbitals,
+            self.latex + tuple(entry for entry in other.latex if entry not in self.latex),
         )
+
+    def of_tensor(self, symbol: Symbol) -> "Style":
+        """What a tensor that is taken out of an expression must remember of it."""
+        in_spin_orbitals = bool(self.spin_orbitals and symbol.holds_integrals)
+        own = tuple(entry for entry in self.latex if entry[0] == symbol)
+        return Style(spin_orbitals=in_spin_orbitals or None, latex=own)
 
     def in_frame(self, creator: Power, annihilator: Power) -> "Style":
         """This style with one kind of creator and one of annihilator."""
@@ -58,7 +67,7 @@ def spell_in_frame(term: Term, style: Style) -> Term:
     labels = list(labels_of(term))
     creators = {ladder[2]: n for n, ladder in enumerate(ladders) if ladder[0]}
     for n, (dagger, power, orbital, spin) in enumerate(ladders):
-        is_link = orbital < FIXED and orbital & 3 == GENERAL and labels.count(orbital) == 2
+        is_link = orbital < FIXED and orbital & KIND == GENERAL and labels.count(orbital) == 2
         if not dagger and is_link and orbital in creators:
             # A creator and an annihilator that share a sum can trade powers of S.
             partner = ladders[creators[orbital]]

@@ -1,10 +1,15 @@
 """What a tensor is to the engine: a name, a slot symmetry and a rule for conjugation."""
 
+import hashlib
 import zlib
 from fractions import Fraction
-from functools import cache
+from functools import cache, cached_property
 from typing import Any, NamedTuple, TypeAlias
 
+import sympy
+
+from nonorth2q.algebra.term.labels import GENERAL, kind_for, space_for
+from nonorth2q.algebra.term.spaces import Space
 from nonorth2q.algebra.term.symmetry import Generator, Permutation, Symmetry, generate
 
 # Twice the exponent of S, so that the usual powers ±½ are ints.
@@ -14,7 +19,7 @@ PRIME = 2**30 - 35  # codes below it are single digits of a Python int, and so f
 
 
 class Builtin(NamedTuple):
-    """The extras of a tensor that the package itself defines.
+    """The extras of a tensor that the package knows the meaning of.
 
     Attributes:
         text: a template in which {0} is the first index, {t0} the same with a tilde, and
@@ -22,12 +27,18 @@ class Builtin(NamedTuple):
         latex: the same for LaTeX.
         definition: (term, coefficient) pairs in the labels of `slot_labels`; empty if basic.
         power: for δ and the powers of S, twice the exponent.
+        within: for a power of a block of S, the space of that block.
+        slots: for a tensor from `define`, the space of each slot; None for the package's own.
+        inverted: whether each element is 1 over that of the definition.
     """
 
     text: str = ""
     latex: str = ""
     definition: tuple[Any, ...] = ()
     power: Power | None = None
+    within: Space = Space.GENERAL
+    slots: tuple[Space, ...] | None = None
+    inverted: bool = False
 
 
 class Symbol(str):
@@ -38,6 +49,7 @@ class Symbol(str):
     Attributes:
         conjugation: the permutation of slots that equals complex conjugation, if one does.
         conjugated: whether this is the complex conjugate of the named tensor.
+        within: the kind of the block, for a power of a block of S; else 0.
         views: for each coset, a code for each slot that is equal within a block.
         slots: for each slot, a code that is equal within its orbit, the first slot of its block,
             and whether that block is antisymmetric.
@@ -49,6 +61,7 @@ class Symbol(str):
     conjugated: bool
     builtin: Builtin | None
     power: Power | None
+    within: int
     views: tuple[tuple[int, ...], ...]
     slots: tuple[tuple[int, int, bool], ...]
 
@@ -61,10 +74,13 @@ class Symbol(str):
         builtin: Builtin | None = None,
     ) -> "Symbol":
         identity = f"{name!r}{tuple(symmetry)}{conjugation}{conjugated}{builtin is None}"
+        if builtin and (builtin.slots is not None or builtin.within is not Space.GENERAL):
+            identity += _digest(builtin)
         self = super().__new__(cls, identity)
         self.name, self.symmetry, self.builtin = name, symmetry, builtin
         self.conjugation, self.conjugated = conjugation, conjugated
         self.power = None if builtin is None else builtin.power
+        self.within = GENERAL if builtin is None else kind_for(builtin.within)
 
         blocks = {slot: (slots[0], sign < 0) for slots, sign in symmetry.blocks for slot in slots}
         places = [blocks.get(slot, (slot, False)) for slot in range(self.rank)]
@@ -88,6 +104,45 @@ class Symbol(str):
         return len(self.symmetry.cosets[0][0])
 
     @property
+    def definition(self) -> tuple[Any, ...]:
+        """The formula that it stands for, as (term, coefficient) pairs; empty if it is basic."""
+        return self.builtin.definition if self.builtin else ()
+
+    @property
+    def slot_spaces(self) -> tuple[Space, ...]:
+        """For a tensor from `define`, the space for which each slot is defined; else nothing."""
+        return (self.builtin and self.builtin.slots) or ()
+
+    @property
+    def is_inverted(self) -> bool:
+        """Whether it is a denominator: 1 over its definition, element by element."""
+        return self.builtin is not None and self.builtin.inverted
+
+    @property
+    def block(self) -> Space:
+        """For a power of S, the space of the block that it is a power of."""
+        return space_for(self.within)
+
+    @property
+    def is_defined(self) -> bool:
+        """Whether it comes from `define`, and so has no array but that of its definition."""
+        return self.builtin is not None and self.builtin.slots is not None
+
+    @property
+    def is_integral(self) -> bool:
+        """Whether it is h or (ik|jl), or one of the package's tensors that are made of them."""
+        return bool(self.builtin and not self.is_defined and self.holds_integrals)
+
+    @cached_property
+    def holds_integrals(self) -> bool:
+        """Whether its value depends on h or (ik|jl)."""
+        if self.builtin is None or self.power is not None:
+            return False
+        inner = [part for (factors, _), _ in self.definition for part, _ in factors]
+        is_basic = not self.definition and not self.is_defined
+        return is_basic or any(part.holds_integrals for part in inner)
+
+    @property
     def plain(self) -> "Symbol":
         """The named tensor, of which this may be the conjugate."""
         return _conjugate_symbol(self) if self.conjugated else self
@@ -97,6 +152,13 @@ class Symbol(str):
         if self.conjugation is not None:
             return self, tuple(labels[slot] for slot in self.conjugation)
         return _conjugate_symbol(self), labels
+
+
+def _digest(builtin: Builtin) -> str:
+    """What tells two blocks of S, or two definitions under one name, apart."""
+    spaces = [space.spelling for space in (builtin.within, *(builtin.slots or ()))]
+    terms = sorted(f"{term}{sympy.srepr(value)}" for term, value in builtin.definition)
+    return hashlib.sha256(f"{spaces}{terms}{builtin.inverted}".encode()).hexdigest()[:32]
 
 
 def _restore_symbol(
@@ -123,14 +185,15 @@ def _conjugate_symbol(symbol: Symbol) -> Symbol:
 
 
 @cache
-def overlap_symbol(power: Power) -> Symbol:
-    """S^(power/2); δ for the power 0."""
+def overlap_symbol(power: Power, within: int = GENERAL) -> Symbol:
+    """S^(power/2), or that power of the block of the kind `within`; δ for the power 0."""
     power = int(power) if power == int(power) else power
     if power == 0:
         return Symbol("δ", generate(2, [((1, 0), 1)]), (0, 1), builtin=Builtin(power=0))
     exponent = Fraction(power, 2)
-    name = "S" if exponent == 1 else f"S^({exponent})"
-    return Symbol(name, generate(2, []), (1, 0), builtin=Builtin(power=power))
+    block = space_for(within)
+    name = "S" + f"_{{{block}}}" * (within != GENERAL) + f"^({exponent})" * (exponent != 1)
+    return Symbol(name, generate(2, []), (1, 0), builtin=Builtin(power=power, within=block))
 
 
-DELTA = overlap_symbol(0)
+DELTA, OVERLAP = overlap_symbol(0), overlap_symbol(2)

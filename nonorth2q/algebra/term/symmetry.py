@@ -1,20 +1,24 @@
 """The group of signed slot permutations that leave a tensor unchanged.
 
-The group is never listed. It is split into blocks of slots that are fully symmetric or
+The group is not stored as a list. It is split into blocks of slots that are fully symmetric or
 antisymmetric, which sorting handles, and the few cosets that remain.
 """
 
-from collections.abc import Iterable, Sequence
-from itertools import pairwise
-from typing import Any, NamedTuple, TypeAlias
+from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache
+from itertools import chain, combinations, pairwise, permutations
+from math import factorial, prod
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 from nonorth2q.errors import InputError, LimitError
 
 Permutation: TypeAlias = tuple[int, ...]
 Generator: TypeAlias = tuple[Permutation, int]
 Blocks: TypeAlias = tuple[tuple[tuple[int, ...], int], ...]
+Key = TypeVar("Key")
 
 MOST_COSETS = 50_000
+_MOST_MEMBERS = 1_000_000
 
 
 class Symmetry(NamedTuple):
@@ -39,11 +43,57 @@ class Symmetry(NamedTuple):
         return exchanges + list(self.cosets[1:])
 
 
+@lru_cache(maxsize=256)
+def members(symmetry: Symmetry) -> list[Generator]:
+    """The whole group, for the few jobs that need it listed."""
+    size = len(symmetry.cosets) * prod(factorial(len(slots)) for slots, _ in symmetry.blocks)
+    if size > _MOST_MEMBERS:
+        raise LimitError(
+            f"this needs all {size:,} members of a tensor's symmetry, too many to list"
+        )
+    found = list(symmetry.cosets)
+    for slots, exchange_sign in symmetry.blocks:
+        moves = [
+            (
+                dict(zip(slots, order, strict=True)),
+                permutation_sign(order) if exchange_sign < 0 else 1,
+            )
+            for order in permutations(slots)
+        ]
+        found = [
+            (tuple(member[move.get(slot, slot)] for slot in range(len(member))), sign * parity)
+            for member, sign in found
+            for move, parity in moves
+        ]
+    return found
+
+
 def exchange(rank: int, first: int, second: int) -> Permutation:
     """The permutation that swaps two slots."""
     slots = list(range(rank))
     slots[first], slots[second] = second, first
     return tuple(slots)
+
+
+def permutation_sign(order: Sequence[int]) -> int:
+    """The sign of the permutation that sorts `order`; equal items keep their places."""
+    inversions = sum(a > b for position, a in enumerate(order) for b in order[position + 1 :])
+    return -1 if inversions & 1 else 1
+
+
+def shuffles(partition: Sequence[Sequence[Key]]) -> Iterator[tuple[dict[Key, Key], int]]:
+    """Each relabelling of an antisymmetrizer, with its sign. The identity comes first."""
+    labels = tuple(chain(*partition))
+
+    def deal(parts: Sequence[Sequence[Key]], rest: tuple[int, ...]) -> Iterator[tuple[int, ...]]:
+        if not parts:
+            yield ()
+        for hand in combinations(rest, len(parts[0])) if parts else ():
+            for others in deal(parts[1:], tuple(n for n in rest if n not in hand)):
+                yield hand + others
+
+    for order in deal(partition, tuple(range(len(labels)))):
+        yield dict(zip(labels, (labels[n] for n in order), strict=True)), permutation_sign(order)
 
 
 def sort_with_sign(items: list[Any]) -> int:

@@ -3,12 +3,13 @@
 Every ladder is c(x)_i = Σ S^x[i,j] a_j or its adjoint, so one record describes all six kinds.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import TypeAlias
 
-from nonorth2q.algebra.term.labels import FIXED, NO_SPIN
+from nonorth2q.algebra.term.labels import FIXED, NO_SPIN, NUMBER
 from nonorth2q.algebra.term.scalars import Scalar
 from nonorth2q.algebra.term.symbols import Power, Symbol
+from nonorth2q.algebra.term.symmetry import permutation_sign as permutation_sign
 
 Factor: TypeAlias = tuple[Symbol, tuple[int, ...]]
 Ladder: TypeAlias = tuple[bool, Power, int, int]  # dagger, 2x, orbital, spin
@@ -38,7 +39,7 @@ def dummies_of(term: Term) -> list[int]:
 
 def first_unused(term: Term) -> int:
     """A summed label of the general space from which on all are free to use."""
-    return (max([label for label in labels_of(term) if label < FIXED], default=-4) & ~3) + 4
+    return max([label & NUMBER for label in labels_of(term) if label < FIXED], default=-4) + 4
 
 
 def relabel(term: Term, new: Mapping[int, int]) -> Term:
@@ -58,9 +59,3 @@ def shifted(term: Term, offset: int) -> Term:
 def conjugate_factors(factors: Factors) -> Factors:
     """The complex conjugate of a product of tensor elements."""
     return tuple(symbol.conjugate(labels) for symbol, labels in factors)
-
-
-def permutation_sign(order: Sequence[int]) -> int:
-    """The sign of the permutation that sorts `order`; equal items keep their places."""
-    inversions = sum(a > b for position, a in enumerate(order) for b in order[position + 1 :])
-    return -1 if inversions & 1 else 1

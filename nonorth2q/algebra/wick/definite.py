@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from functools import cache, partial
 
-from nonorth2q.algebra.term.collector import Collector, Work, too_many_terms
+from nonorth2q.algebra.term.budget import too_many_terms
+from nonorth2q.algebra.term.collector import Collector, Work
 from nonorth2q.algebra.term.labels import NAMED, NO_SPIN
 from nonorth2q.algebra.term.scalars import Scalar
 from nonorth2q.algebra.term.terms import Ladder, Ladders, Terms

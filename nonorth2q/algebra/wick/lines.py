@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from typing import TypeAlias
 
 from nonorth2q.algebra.term.footprints import ODD, footprints
-from nonorth2q.algebra.term.labels import FIXED, NO_SPIN, can_be_equal
+from nonorth2q.algebra.term.labels import FIXED, KIND, NO_SPIN, can_be_equal
 from nonorth2q.algebra.term.terms import Ladder, Ladders, Term
 
 Classes: TypeAlias = list[list[int]]  # positions in a string of ladders
@@ -29,7 +29,7 @@ def leg_classes(term: Term, *stretches: range) -> list[Classes]:
             # The tensors must be odd under the exchange, to undo the sign of the ladders.
             is_odd = orbital < FIXED and places.get(orbital, 0) & ODD
             if is_odd and spin == NO_SPIN and orbitals.count(orbital) == 1:
-                key = (dagger, power, orbital & 3, places[orbital])
+                key = (dagger, power, orbital & KIND, places[orbital])
             classes.setdefault(key, []).append(offset)
         result.append(list(classes.values()))
     return result

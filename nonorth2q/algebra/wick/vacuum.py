@@ -6,12 +6,11 @@ creators are b†_a and b̃_i, and its annihilators b†_i and b̃_a.
 
 from collections.abc import Iterator
 from enum import Enum
-from itertools import product
 
-from nonorth2q.algebra.term.labels import FIXED, GENERAL, OCCUPIED, VIRTUAL
+from nonorth2q.algebra.term.labels import GENERAL, OCCUPIED, VIRTUAL
+from nonorth2q.algebra.term.splitting import split_labels
 from nonorth2q.algebra.term.style import BIORTHOGONAL, Style, spell_in_frame
-from nonorth2q.algebra.term.symbols import DELTA
-from nonorth2q.algebra.term.terms import DIRECT, RECIPROCAL, Ladders, Term, first_unused, relabel
+from nonorth2q.algebra.term.terms import DIRECT, RECIPROCAL, Ladders, Term
 from nonorth2q.errors import InputError
 
 
@@ -59,13 +58,5 @@ class Vacuum(Enum):
 def split_by_occupation(term: Term) -> Iterator[Term]:
     """Terms that add up to `term`, in which every ladder is b† or b̃, occupied or virtual."""
     term = spell_in_frame(term, BIORTHOGONAL)
-    general = list({orbital: None for _, _, orbital, _ in term[1] if orbital & 3 == GENERAL})
-    fresh = first_unused(term)
-    for spaces in product((OCCUPIED, VIRTUAL), repeat=len(general)):
-        new = {
-            label: fresh + 4 * n + space
-            for n, (label, space) in enumerate(zip(general, spaces, strict=True))
-        }
-        factors, ladders = relabel(term, new)
-        # A free orbital p becomes Σ_i δ[p,i] or Σ_a δ[p,a].
-        yield factors + tuple((DELTA, pair) for pair in new.items() if pair[0] >= FIXED), ladders
+    open_labels = {orbital: None for _, _, orbital, _ in term[1] if orbital & 3 == GENERAL}
+    return split_labels(term, dict.fromkeys(open_labels, (OCCUPIED, VIRTUAL)))

@@ -11,16 +11,17 @@ from typing import Any
 import sympy
 from sympy.printing.numpy import NumPyPrinter
 
-from nonorth2q.algebra.term.labels import GENERAL, OCCUPIED, SPIN, VIRTUAL, is_value, value_of
+from nonorth2q.algebra import view
+from nonorth2q.algebra.indices import Index, numbered
 from nonorth2q.algebra.term.scalars import OCCUPIED_COUNT, K, Scalar
-from nonorth2q.algebra.term.symbols import Symbol, overlap_symbol
-from nonorth2q.algebra.term.terms import Factor, Terms, labels_of
+from nonorth2q.algebra.term.spaces import GENERAL, OCCUPIED, PLAIN_SPACES, SPIN, VIRTUAL
+from nonorth2q.algebra.view import TensorInfo
 from nonorth2q.errors import InputError
 from nonorth2q.numeric.formulas.bindings import only_block, space_patterns
 
 SIZE_NAMES = ("orbitals", "occupied", "virtual", "2")
 _SPACE_LETTERS = "govs"
-_OVERLAP = overlap_symbol(2)
+_OVERLAP = view.overlap_element(2, numbered(0), numbered(0)).tensor
 _RESERVED = {"np", "result", "block", "power", "binomial", *SIZE_NAMES, *dir(builtins)}
 
 _BLOCK = '''
@@ -62,13 +63,15 @@ class _Printer(NumPyPrinter):  # type: ignore[misc]
 class Inputs:
     """Gives each tensor, block and symbol a safe and distinct Python name."""
 
-    def __init__(self, terms: Terms, axes: list[int]) -> None:
+    def __init__(self, terms: list[view.Term], axes: list[Index]) -> None:
         self.renamed: dict[str, str] = {}
         self._taken = set(_RESERVED)
         self._patterns = space_patterns(terms)
-        self._coefficients = [sympy.sympify(value) for value in terms.values()]
+        self._coefficients = [sympy.sympify(term.coefficient) for term in terms]
         symbols = set().union(*(value.free_symbols for value in self._coefficients))
-        spaces = {label & 3 for label in chain(axes, *map(labels_of, terms))}
+        spaces = {index.space for index in chain(axes, *(term.indices for term in terms))}
+        if not spaces <= set(PLAIN_SPACES):
+            raise InputError("generated code does not take parts yet")
         self._is_split = bool(spaces & {OCCUPIED, VIRTUAL}) or OCCUPIED_COUNT in symbols
         self._is_sized = self._is_split or GENERAL in spaces or K in symbols
 
@@ -101,24 +104,24 @@ class Inputs:
             self._prepared[code] = self._claim(wanted, note=False)
         return self._prepared[code]
 
-    def operand(self, factor: Factor) -> tuple[str, list[int]]:
+    def operand(self, factor: view.Element) -> tuple[str, list[Index]]:
         """The code for the array that an element runs over, and the labels of its axes."""
-        symbol, labels = factor
-        if symbol.conjugated:
-            code, axes = self.operand(symbol.conjugate(labels))
+        symbol, labels, conjugated = factor
+        if conjugated:
+            code, axes = self.operand(view.Element(symbol, labels))
             return f"np.conj({code})", axes
-        code, spaces = self._whole(symbol, labels), tuple(label & 3 for label in labels)
+        code, spaces = self._whole(symbol, labels), tuple(label.space for label in labels)
         if {OCCUPIED, VIRTUAL} & set(spaces):
-            letters = "".join(_SPACE_LETTERS[space] for space in spaces)
+            letters = "".join(_SPACE_LETTERS[space.value] for space in spaces)
             alone = ", alone=True" if self._may_be_block(symbol) else ""
             code = self._prepare(f"{code}_{letters}", f'block({code}, "{letters}"{alone})')
-        if any(map(is_value, labels)):
-            code += f"[{', '.join(str(value_of(n)) if is_value(n) else ':' for n in labels)}]"
-        return code, [label for label in labels if not is_value(label)]
+        if any(n.value is not None for n in labels):
+            code += f"[{', '.join(':' if n.value is None else str(n.value) for n in labels)}]"
+        return code, [label for label in labels if label.value is None]
 
-    def _whole(self, symbol: Symbol, labels: tuple[int, ...]) -> str:
+    def _whole(self, symbol: TensorInfo, labels: tuple[Index, ...]) -> str:
         if symbol.power == 0:
-            size = SIZE_NAMES[SPIN if labels[0] & 3 == SPIN else GENERAL]
+            size = "2" if labels[0].space is SPIN else "orbitals"
             return self._prepare("delta", f"np.eye({size})")
         if symbol.power is None or symbol == _OVERLAP:
             return self._arrays[symbol]
@@ -126,7 +129,7 @@ class Inputs:
         wanted = "S_inverse" if exponent == -1 else "S_power"
         return self._prepare(wanted, f"power({self._arrays[_OVERLAP]}, {exponent})")
 
-    def _may_be_block(self, symbol: Symbol) -> bool:
+    def _may_be_block(self, symbol: TensorInfo) -> bool:
         return not symbol.builtin and only_block(symbol, self._patterns[symbol]) is not None
 
     def scalar(self, value: Scalar) -> str:

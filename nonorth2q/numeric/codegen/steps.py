@@ -5,20 +5,23 @@ from collections import Counter
 
 import opt_einsum
 
-from nonorth2q.algebra.term.labels import GENERAL, OCCUPIED, VIRTUAL, name_of
+from nonorth2q.algebra.indices import Index
+from nonorth2q.algebra.term.spaces import GENERAL, OCCUPIED, SPIN, VIRTUAL, Space
 from nonorth2q.errors import LimitError
 
 # By space. So large that the best order has the lowest degree, and then the lowest power of v.
-_NOMINAL_SIZES = (6000, 1000, 5000, 2)
+_NOMINAL_SIZES = {GENERAL: 6000, OCCUPIED: 1000, VIRTUAL: 5000, SPIN: 2}
 _SUPERSCRIPTS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
-def einsum_steps(operands: list[tuple[str, list[int]]], axes: list[int]) -> tuple[list[str], str]:
+def einsum_steps(
+    operands: list[tuple[str, list[Index]]], axes: list[Index]
+) -> tuple[list[str], str]:
     """Lines that leave the product of the operands in `x`, and the scaling of the costliest."""
     if not operands:
         return ["x = 1"], "1"
     letters = _letters([label for _, labels in operands for label in labels])
-    spaces = {letter: label & 3 for label, letter in letters.items()}
+    spaces = {letter: label.space for label, letter in letters.items()}
     pending = [(code, "".join(map(letters.__getitem__, labels))) for code, labels in operands]
     output = "".join(letters.get(label, "") for label in axes)
     shapes = [tuple(_NOMINAL_SIZES[spaces[c]] for c in subscript) for _, subscript in pending]
@@ -45,17 +48,17 @@ def einsum_steps(operands: list[tuple[str, list[int]]], axes: list[int]) -> tupl
     return lines, _scaling(costs)
 
 
-def _letters(labels: list[int]) -> dict[int, str]:
+def _letters(labels: list[Index]) -> dict[Index, str]:
     """A letter for each label: its own name, where einsum takes that."""
-    own = {label: name_of(label) for label in labels if name_of(label) in set(string.ascii_letters)}
+    own = {label: label.name for label in labels if label.name in set(string.ascii_letters)}
     spare = [letter for letter in string.ascii_letters[::-1] if letter not in own.values()]
     if len(set(labels)) > len(string.ascii_letters):
         raise LimitError("a term has more than the 52 indices that numpy.einsum takes")
     return {label: own.get(label) or spare.pop() for label in dict.fromkeys(labels)}
 
 
-def _scaling(costs: list[Counter[int]]) -> str:
-    def size(cost: Counter[int]) -> tuple[int, ...]:
+def _scaling(costs: list[Counter[Space]]) -> str:
+    def size(cost: Counter[Space]) -> tuple[int, ...]:
         return cost[GENERAL] + cost[OCCUPIED] + cost[VIRTUAL], cost[GENERAL], cost[VIRTUAL]
 
     worst = max(costs, key=size)

@@ -10,15 +10,15 @@ from math import comb
 
 import numpy as np
 
+from nonorth2q.algebra import view
 from nonorth2q.algebra.expression import Expression, Operand, as_expression
-from nonorth2q.algebra.term.labels import NO_SPIN, is_value
-from nonorth2q.algebra.term.style import spell_in_frame
-from nonorth2q.algebra.term.terms import Ladder
+from nonorth2q.algebra.indices import Index
 from nonorth2q.limits import require_memory
 from nonorth2q.numeric.determinants.strings import annihilation_matrix, count_strings, occupations
-from nonorth2q.numeric.formulas.bindings import Bindings, Occupied, Tensors, matching_integrals
-from nonorth2q.numeric.formulas.evaluation import Network, contract_network
+from nonorth2q.numeric.formulas.bindings import Bindings, Given, Tensors, matching_integrals
+from nonorth2q.numeric.formulas.evaluation import Network, contract_network, operand
 from nonorth2q.numeric.formulas.lowering import require_no_free_index
+from nonorth2q.numeric.formulas.ranges import Occupied, Parts
 from nonorth2q.orbitals.arrays import Array
 from nonorth2q.orbitals.integrals import Integrals
 from nonorth2q.orbitals.overlap import overlap_power
@@ -35,24 +35,18 @@ def annihilators(modes: int, electrons: int) -> Array:
 class FockAction:
     """The action of an expression on states with a definite number of electrons."""
 
-    def __init__(
-        self,
-        x: Expression,
-        integrals: Integrals,
-        tensors: Tensors = None,
-        occupied: Occupied = None,
-    ) -> None:
+    def __init__(self, x: Expression, integrals: Integrals, given: Given) -> None:
         integrals = matching_integrals(x, integrals)
-        self._terms = [(spell_in_frame(term, x._style), c) for term, c in x._terms.items()]
-        self._bindings = Bindings((term for term, _ in self._terms), integrals, tensors, occupied)
-        self._spins = 1 if x._style.spin_orbitals or integrals.spin_orbitals else 2
+        self._terms = view.terms_of(x, as_written=True)
+        self._bindings = Bindings(self._terms, integrals, given)
+        self._spins = 1 if view.uses_spin_orbitals(x) or integrals.spin_orbitals else 2
         self.modes = self._spins * integrals.orbitals
 
-    def apply(self, electrons: int, kets: Array, axes: Sequence[int] = ()) -> dict[int, Array]:
+    def apply(self, electrons: int, kets: Array, axes: Sequence[Index] = ()) -> dict[int, Array]:
         """For each number of electrons reached, the array [*axes, bra, column of `kets`]."""
         results: dict[int, Array] = {}
-        for (factors, ladders), coefficient in self._terms:
-            network: Network = [self._bindings.operand(factor) for factor in factors]
+        for coefficient, elements, ladders in self._terms:
+            network: Network = [operand(element, self._bindings) for element in elements]
             network.append((kets, [("state", 0), "ket"]))
             count = electrons
             for step, ladder in enumerate(reversed(ladders)):
@@ -69,7 +63,7 @@ class FockAction:
                 results[count] = results.get(count, 0) + value
         return results
 
-    def _ladder(self, ladder: Ladder, electrons: int) -> tuple[Array, list[int]]:
+    def _ladder(self, ladder: view.Ladder, electrons: int) -> tuple[Array, list[Index]]:
         dagger, power, orbital, spin = ladder
         overlap = self._bindings.integrals.overlap
         lowdin = annihilators(self.modes, electrons)
@@ -77,26 +71,40 @@ class FockAction:
         array = np.tensordot(overlap_power(overlap, Fraction(power, 2)), by_orbital, 1)
         if dagger:
             array = array.conj().swapaxes(-1, -2)
-        if spin == NO_SPIN or is_value(spin):
-            array = array[:, 0 if spin == NO_SPIN else self._bindings.value(spin)]
-        if is_value(orbital):
+        if spin is None or spin.value is not None:
+            array = array[:, 0 if spin is None else spin.value]
+        if orbital.value is not None:
             array = array[self._bindings.value(orbital)]
         else:
-            array = array[self._bindings.orbitals_in(orbital & 3)]
-        return array, [n for n in (orbital, spin) if n != NO_SPIN and not is_value(n)]
+            array = array[self._bindings.ranges.selector(orbital.space)]
+        return array, [index for index in (orbital, spin) if index and index.value is None]
 
 
 def fock_matrix(
-    x: Operand, integrals: Integrals, tensors: Tensors = None, occupied: Occupied = None
+    x: Operand,
+    integrals: Integrals,
+    tensors: Tensors = None,
+    occupied: Occupied = None,
+    *,
+    parts: Parts = None,
 ) -> Array:
     """The matrix of x over the whole Fock space, from products of explicit ladder matrices.
 
     Bit p of a state's number says whether Löwdin mode p is filled, and a state is the product of
     its creators in rising order. With spins, mode 2i is orbital i up and 2i+1 is orbital i down.
+
+    Args:
+        x: an operator without free indices.
+        integrals, tensors, occupied, parts: as for `evaluate`.
+
+    Examples:
+        >>> integrals = nq.Integrals([[1, 0.5], [0.5, 1]])
+        >>> nq.testing.fock_matrix(nq.number_operator(True), integrals).diagonal().real.round()
+        array([0., 1., 1., 2.])
     """
     x = as_expression(x)
     require_no_free_index(x, "a matrix")
-    action = FockAction(x, integrals, tensors, occupied)
+    action = FockAction(x, integrals, Given(tensors, occupied, parts))
     modes = action.modes
     require_memory(32 * 4**modes, f"a matrix over the Fock space of {modes} modes")
     states = [(1 << occupations(modes, count)).sum(axis=1) for count in range(modes + 1)]

@@ -9,8 +9,9 @@ from nonorth2q.counts import as_count
 from nonorth2q.errors import InputError
 from nonorth2q.numeric.determinants.sector import SectorOperator, require_vectors
 from nonorth2q.numeric.determinants.spin_parts import split_by_spin
-from nonorth2q.numeric.formulas.bindings import Occupied, Tensors, integrals_with_spin
+from nonorth2q.numeric.formulas.bindings import Given, Tensors, integrals_with_spin
 from nonorth2q.numeric.formulas.lowering import BIORTHOGONAL_FRAME, require_no_free_index, to_blocks
+from nonorth2q.numeric.formulas.ranges import Occupied, Parts
 from nonorth2q.orbitals.integrals import Integrals
 from nonorth2q.orbitals.overlap import warn_if_ill_conditioned
 
@@ -22,12 +23,21 @@ def linear_operator(
     *,
     tensors: Tensors = None,
     occupied: Occupied = None,
+    parts: Parts = None,
 ) -> LinearOperator:
     """⟨dual determinant|x|determinant⟩, for an x that conserves the count of each spin.
 
-    The matrix is not symmetric but has the true spectrum. `electrons` is (up, down); a vector is
-    the flattened array [up string, down string], with the strings in PySCF's order. The symbol
-    N is the number of these electrons.
+    The matrix is not symmetric but has the true spectrum. A vector is the flattened array
+    [up string, down string], with the strings in PySCF's order.
+
+    Args:
+        x: an operator without free indices.
+        integrals, tensors, occupied, parts: as for `evaluate`.
+        electrons: the pair (up, down). The symbol N is their sum.
+
+    Examples:
+        >>> nq.linear_operator(nq.hamiltonian(), nq.load("water"), (5, 5)).shape
+        (441, 441)
     """
     x = as_expression(x)
     require_no_free_index(x, "a linear operator")
@@ -42,8 +52,8 @@ def linear_operator(
     require_vectors(3, orbitals, counts, integrals.dtype.itemsize)
     warn_if_ill_conditioned(integrals.overlap, "the matrix between determinants and their duals")
 
-    values = {"N": sum(counts), **(tensors or {})}
-    blocks = to_blocks(x, integrals, BIORTHOGONAL_FRAME, values, occupied)
+    given = Given(tensors, occupied, parts).with_electrons(sum(counts))
+    blocks = to_blocks(x, integrals, BIORTHOGONAL_FRAME, given)
     operator = SectorOperator(split_by_spin(blocks), orbitals, counts)
     adjoint = cache(operator.adjoint)
     size = operator.shape[0] * operator.shape[1]

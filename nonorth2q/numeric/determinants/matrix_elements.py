@@ -9,9 +9,10 @@ from nonorth2q.algebra.expression import Operand, as_expression
 from nonorth2q.errors import InputError
 from nonorth2q.numeric.determinants.pairing import pair_orbitals
 from nonorth2q.numeric.determinants.strings import occupations, pack
-from nonorth2q.numeric.formulas.bindings import Occupied, Tensors, integrals_with_spin
+from nonorth2q.numeric.formulas.bindings import Given, Tensors, integrals_with_spin
 from nonorth2q.numeric.formulas.blocks import BlockOperator
 from nonorth2q.numeric.formulas.lowering import RECIPROCAL_FRAME, require_no_free_index, to_blocks
+from nonorth2q.numeric.formulas.ranges import Occupied, Parts
 from nonorth2q.orbitals.arrays import (
     Array,
     as_array,
@@ -33,6 +34,7 @@ def matrix_element(
     *,
     tensors: Tensors = None,
     occupied: Occupied = None,
+    parts: Parts = None,
 ) -> Any:
     """⟨bra|x|ket⟩ for a number-conserving x of any rank; with x = 1, the overlap.
 
@@ -44,8 +46,8 @@ def matrix_element(
     require_no_free_index(x, "a matrix element")
     integrals = integrals_with_spin(x, integrals)
     left, right = (spin_orbital_columns(side, integrals.spatial_orbitals) for side in (bra, ket))
-    values = {"N": right.shape[1], **(tensors or {})}
-    operator = to_blocks(x, integrals, RECIPROCAL_FRAME, values, occupied)
+    given = Given(tensors, occupied, parts).with_electrons(right.shape[1])
+    operator = to_blocks(x, integrals, RECIPROCAL_FRAME, given)
     return element(operator, integrals, left, right)
 
 

@@ -1,38 +1,45 @@
 """The arrays and numbers that the tensors and symbols of an expression stand for."""
 
-import numbers
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from fractions import Fraction
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import sympy
 
+from nonorth2q.algebra import view
 from nonorth2q.algebra.expression import Expression
-from nonorth2q.algebra.term.labels import (
-    GENERAL,
-    OCCUPIED,
-    SPIN,
-    VIRTUAL,
-    is_value,
-    name_of,
-    value_of,
-)
-from nonorth2q.algebra.term.scalars import OCCUPIED_COUNT, K, N, Scalar, substituted
-from nonorth2q.algebra.term.scalars import SPIN as TOTAL_SPIN
-from nonorth2q.algebra.term.symbols import Symbol
-from nonorth2q.algebra.term.terms import Factor, Term
+from nonorth2q.algebra.indices import Index
+from nonorth2q.algebra.term.scalars import SPIN, N, Scalar, counted_space, substituted, symbols_in
+from nonorth2q.algebra.term.spaces import Space
+from nonorth2q.algebra.view import Element, TensorInfo
 from nonorth2q.counts import as_count, resolve_spin
 from nonorth2q.errors import InputError
+from nonorth2q.numeric.formulas.ranges import Occupied, Parts, Ranges
 from nonorth2q.orbitals.arrays import Array, agree, as_array, is_exact, magnitude
 from nonorth2q.orbitals.integrals import Integrals, require_integrals
 from nonorth2q.orbitals.overlap import overlap_power
 
 Tensors: TypeAlias = Mapping[Any, Any] | None
-Occupied: TypeAlias = int | Sequence[int] | None
-Spaces: TypeAlias = tuple[int, ...]
+Spaces: TypeAlias = tuple[Space, ...]
+
+# For each built-in tensor, the names of the arrays that its value hangs on.
+_SOURCES = {"h": "h", "g": "g", "s": "s S", "h_tilde": "h_tilde h S", "g_tilde": "g_tilde g S"}
+_SOURCES |= {"v": "v g", "v_tilde": "v_tilde g_tilde g S", "G": "G g_tilde h_tilde g h S"}
+
+
+class Given(NamedTuple):
+    """What a user gives beside the integrals: the keywords of that name of `evaluate`."""
+
+    tensors: Tensors = None
+    occupied: Occupied = None
+    parts: Parts = None
+
+    def with_electrons(self, count: int) -> "Given":
+        """The same, with a value for the symbol N unless it has one."""
+        return self._replace(tensors={"N": count, **(self.tensors or {})})
 
 
 def matching_integrals(
@@ -43,14 +50,14 @@ def matching_integrals(
     A scalar formula in overlaps alone holds for any orbitals, and runs over those given.
     """
     require_integrals(integrals)
-    if x._style.spin_orbitals is False and integrals.spin_orbitals:
+    in_spin_orbitals = view.uses_spin_orbitals(x)
+    if in_spin_orbitals is False and integrals.spin_orbitals:
         raise InputError(
             "the expression is in spatial orbitals, but the integrals are over spin orbitals; "
             "write it without spins, as in hamiltonian(spin_orbitals=True)"
         )
-    if x._style.spin_orbitals and integrals.spin_orbitals is False:
-        symbols = (symbol for factors, _ in x._terms for symbol, _ in factors)
-        if as_operator or any(s.builtin and s.power is None and s.name != "s" for s in symbols):
+    if in_spin_orbitals and integrals.spin_orbitals is False:
+        if as_operator or any(t.holds_integrals for t in space_patterns(view.terms_of(x))):
             return integrals.to_spin_orbitals()
         warnings.warn(
             f"the formula is in spin orbitals, and takes each of these {integrals.orbitals} "
@@ -64,87 +71,93 @@ def integrals_with_spin(x: Expression, integrals: Integrals) -> Integrals:
     """`matching_integrals` for determinants, whose every orbital has a spin."""
     require_integrals(integrals)
     return matching_integrals(
-        x, integrals.to_spin_orbitals() if x._style.spin_orbitals else integrals
+        x, integrals.to_spin_orbitals() if view.uses_spin_orbitals(x) else integrals
     )
 
 
-def space_patterns(terms: Iterable[Term]) -> dict[Symbol, set[Spaces]]:
+def space_patterns(terms: Iterable[view.Term]) -> dict[TensorInfo, set[Spaces]]:
     """For each tensor, the spaces of the slots of all its elements."""
-    patterns: dict[Symbol, set[Spaces]] = {}
-    for factors, _ in terms:
-        for symbol, labels in factors:
-            patterns.setdefault(symbol.plain, set()).add(tuple(label & 3 for label in labels))
+    patterns: dict[TensorInfo, set[Spaces]] = {}
+    for term in terms:
+        for tensor, indices, _ in term.elements:
+            patterns.setdefault(tensor, set()).add(tuple(index.space for index in indices))
     return patterns
 
 
-def only_block(symbol: Symbol, patterns: set[Spaces]) -> Spaces | None:
+def only_block(tensor: TensorInfo, patterns: set[Spaces]) -> Spaces | None:
     """The one block of a tensor that is in use, if its symmetries leave no doubt which that is."""
     spaces, *others = patterns
-    moves = [permutation for permutation, _ in symbol.symmetry.generators()]
-    moves += [symbol.conjugation] if symbol.conjugation else []
+    moves = [permutation for permutation, _ in tensor.symmetry.generators()]
+    moves += [tensor.conjugation] if tensor.conjugation else []
     is_fixed = all(tuple(spaces[slot] for slot in move) == spaces for move in moves)
     return spaces if is_fixed and not others else None
 
 
 class Bindings:
-    """The values for one evaluation. Derived arrays are made once, when first needed."""
+    """The values for one evaluation. Derived arrays are made once, when first needed.
 
-    def __init__(
-        self, terms: Iterable[Term], integrals: Integrals, tensors: Tensors, occupied: Occupied
-    ) -> None:
+    Attributes:
+        intermediates: the blocks of defined tensors that have been computed, by `Element.block`.
+    """
+
+    def __init__(self, terms: Iterable[view.Term], integrals: Integrals, given: Given) -> None:
+        terms = list(view.with_definitions(terms))
         self.integrals = integrals
-        self._given = {getattr(key, "name", key): value for key, value in (tensors or {}).items()}
-        self._occupied = occupied
+        has_spin = bool(integrals.spin_orbitals)
+        self.ranges = Ranges(integrals.orbitals, given.occupied, given.parts, has_spin)
+        self.intermediates: dict[object, Array] = {}
+        self._given = {getattr(k, "name", k): value for k, value in (given.tensors or {}).items()}
         self._patterns = space_patterns(terms)
-        self._arrays: dict[Symbol, Array] = {}
-        own = {symbol.name for symbol in self._patterns if not symbol.builtin}
-        built_in = {s.name for s in self._patterns if s.builtin and s.power is None}
-        if ignored := sorted(built_in.intersection(self._given) - own):
+        self._arrays: dict[TensorInfo, Array] = {}
+        self._own = {tensor.name for tensor in self._patterns if not tensor.builtin}
+        self._refuse_unused_values(set().union(*(symbols_in(term.coefficient) for term in terms)))
+
+    def _refuse_unused_values(self, symbols: set[Any]) -> None:
+        """A value under the name of something built in would be ignored, so it must agree."""
+        built_in = [t for t in self._patterns if t.builtin and not t.is_defined and t.power != 0]
+        names = {name for t in built_in for name in _SOURCES.get(t.name, "S").split()}
+        taken = self._own | {t.name for t in self._patterns if t.is_defined}
+        wrong = [
+            name
+            for name in sorted(names.intersection(self._given) - taken)
+            if np.ndim(self._given[name])
+            and not (name == "S" and self._is_overlap(self._given[name]))
+        ]
+        wrong += [
+            symbol.name
+            for symbol in symbols
+            if (space := counted_space(symbol)) is not None
+            and symbol.name not in taken
+            and np.any(self._given.get(symbol.name, size := self.ranges.size(space)) != size)
+        ]
+        if wrong:
             raise InputError(
-                f"{ignored[0]} comes from the integrals, and cannot be given in tensors"
+                f"{wrong[0]} comes from the integrals and the spaces, and cannot be given in "
+                "tensors; change those, as with integrals.replace(...)"
             )
 
-    def orbitals_in(self, space: int) -> slice | Array:
-        """What selects a space from a full axis."""
-        return slice(None) if space in (GENERAL, SPIN) else self._partition[space]
+    def _is_overlap(self, value: Any) -> bool:
+        array, overlap = as_array(value, "S"), self.integrals.overlap
+        return array.shape == overlap.shape and agree(array, overlap, 1e-12 * magnitude(overlap))
 
-    def size(self, label: int) -> int:
-        """The number of values that a label takes."""
-        if label & 3 == SPIN:
-            return 2
-        return len(np.arange(self.integrals.orbitals)[self.orbitals_in(label & 3)])
+    def size(self, index: Index) -> int:
+        """The number of values that an index takes."""
+        return self.ranges.size(index.space)
 
-    @cached_property
-    def _partition(self) -> dict[int, slice | Array]:
-        size, occupied = self.integrals.orbitals, self._occupied
-        if occupied is None:
-            raise InputError(
-                "the expression has occupied or virtual indices: give occupied=, the number of "
-                "occupied orbitals (they come first) or their list"
-            )
-        if isinstance(occupied, numbers.Integral):
-            if not 0 <= int(occupied) <= size:
-                raise InputError(f"occupied={occupied} does not fit {size} orbitals")
-            return {OCCUPIED: slice(int(occupied)), VIRTUAL: slice(int(occupied), None)}
-        chosen = list(occupied) if isinstance(occupied, Iterable) else [None]
-        if len(set(chosen)) < len(chosen) or not set(chosen) <= set(range(size)):
-            raise InputError(f"occupied must list different orbitals from 0 to {size - 1}")
-        listed = np.array(chosen, dtype=int)
-        return {OCCUPIED: listed, VIRTUAL: np.setdiff1d(np.arange(size), listed)}
-
-    def value(self, label: int) -> int:
+    def value(self, index: Index) -> int:
         """The position that a definite orbital or spin has on a full axis."""
-        if label & 3 != SPIN and value_of(label) >= self.integrals.orbitals:
+        value = index.value
+        assert value is not None
+        if value >= self.integrals.orbitals and index.space is not Space.SPIN:
             raise InputError(
-                f"orbital {name_of(label)} is out of range: the integrals have "
+                f"orbital {index} is out of range: the integrals have "
                 f"{self.integrals.orbitals}, numbered from 0"
             )
-        return value_of(label)
+        return value
 
     def scalar(self, coefficient: Scalar) -> Any:
         """A coefficient as a number; as a SymPy expression if the integrals are exact."""
-        if isinstance(coefficient, sympy.Expr):
-            values = {symbol: self._symbol_value(symbol) for symbol in coefficient.free_symbols}
+        if values := {symbol: self._symbol_value(symbol) for symbol in symbols_in(coefficient)}:
             coefficient = substituted(coefficient, values)
         if self.integrals.dtype == object:
             return sympy.sympify(coefficient)
@@ -155,11 +168,9 @@ class Bindings:
         return number if number.imag else number.real
 
     def _symbol_value(self, symbol: Any) -> Any:
-        if symbol == K:
-            return self.integrals.orbitals
-        if symbol == OCCUPIED_COUNT:
-            return self.size(OCCUPIED)
-        if symbol == TOTAL_SPIN and symbol.name in self._given:
+        if (space := counted_space(symbol)) is not None:
+            return self.ranges.size(space)
+        if symbol == SPIN and symbol.name in self._given:
             count = as_count(self._symbol_value(N), "N")
             resolve_spin(count, self._given[symbol.name], None, self.integrals.orbitals)
         if symbol.name in self._given:
@@ -170,84 +181,106 @@ class Bindings:
             return symbol
         raise InputError(f"the symbol {symbol} has no value: give tensors={{{symbol.name!r}: ...}}")
 
-    def operand(self, factor: Factor) -> tuple[Array, list[int]]:
-        """The part of an array that an element runs over, and the labels of its axes."""
-        symbol, labels = factor
-        if symbol.conjugated:
-            array, axes = self.operand(symbol.conjugate(labels))
-            return np.conjugate(array), axes
-        if symbol not in self._arrays:
-            self._arrays[symbol] = self._builtin(symbol) if symbol.builtin else self._users(symbol)
-        is_spin_delta = symbol.power == 0 and labels[0] & 3 == SPIN
-        array = np.eye(2, dtype=int) if is_spin_delta else self._arrays[symbol]
-        is_full = symbol.builtin or array.shape == self._full_shape(symbol)
-        for axis, label in reversed(list(enumerate(labels))):
-            before: tuple[Any, ...] = (slice(None),) * axis
-            if is_value(label):
-                array = array[(*before, self.value(label), ...)]
-            elif is_full:
-                array = array[(*before, self.orbitals_in(label & 3))]
-        return array, [label for label in labels if not is_value(label)]
+    def has_array(self, tensor: TensorInfo) -> bool:
+        """Whether `operand` serves a tensor. A defined one has an array only if one was given."""
+        return not tensor.is_defined or (
+            tensor.name in self._given and tensor.name not in self._own
+        )
 
-    def _full_shape(self, symbol: Symbol) -> tuple[int, ...]:
+    def operand(self, element: Element) -> tuple[Array, list[Index]]:
+        """The part of an array that an element runs over, and the indices of its axes."""
+        tensor, indices, conjugated = element
+        is_users = not tensor.builtin or tensor.is_defined
+        if tensor not in self._arrays:
+            self._arrays[tensor] = self._users(tensor) if is_users else self._builtin(tensor)
+        is_spin_delta = tensor.power == 0 and indices[0].space is Space.SPIN
+        array = np.eye(2, dtype=int) if is_spin_delta else self._arrays[tensor]
+        is_full = not is_users or array.shape == self._full_shape(tensor)
+        for axis, index in reversed(list(enumerate(indices))):
+            before: tuple[Any, ...] = (slice(None),) * axis
+            if index.value is not None:
+                array = array[(*before, self.value(index), ...)]
+            elif is_full:
+                array = array[(*before, self.ranges.selector(index.space))]
+        axes = [index for index in indices if index.value is None]
+        return np.conjugate(array) if conjugated else array, axes
+
+    def _full_shape(self, tensor: TensorInfo) -> tuple[int, ...]:
         shapes = {
-            tuple(2 if space == SPIN else self.integrals.orbitals for space in spaces)
-            for spaces in self._patterns[symbol]
+            tuple(2 if space is Space.SPIN else self.integrals.orbitals for space in spaces)
+            for spaces in self._patterns[tensor]
         }
         if len(shapes) > 1:
-            raise InputError(f"a slot of {symbol.name} holds a spin here and an orbital there")
+            raise InputError(f"a slot of {tensor.name} holds a spin here and an orbital there")
         return shapes.pop()
 
     @cached_property
     def _half_transformed(self) -> tuple[Array, Array]:
         return self.integrals.half_transformed()
 
-    def _builtin(self, symbol: Symbol) -> Array:
+    def _builtin(self, tensor: TensorInfo) -> Array:
         integrals = self.integrals
-        identity = np.eye(integrals.orbitals, dtype=int)
-        if symbol.power is not None:
-            exponent = Fraction(symbol.power, 2)
-            return overlap_power(integrals.overlap, exponent) if exponent else identity
-        match symbol.name:
+        if tensor.power is not None:
+            return self._power(Fraction(tensor.power, 2), tensor.block)
+        match tensor.name:
             case "s":
-                return np.asarray(integrals.overlap - identity)
+                return np.asarray(integrals.overlap - np.eye(integrals.orbitals, dtype=int))
+            case "h" if integrals.core is not None:
+                return integrals.core
             case "h" | "g":
-                return integrals.hamiltonian_arrays()[symbol.name == "g"]
+                return integrals.hamiltonian_arrays()[tensor.name == "g"]
             case "h_tilde" | "g_tilde":
-                return self._half_transformed[symbol.name == "g_tilde"]
-            case "v_tilde":
-                direct = self._half_transformed[1].transpose(0, 2, 1, 3)
+                return self._half_transformed[tensor.name == "g_tilde"]
+            case "v" | "v_tilde":
+                arrays = (
+                    integrals.hamiltonian_arrays() if tensor.name == "v" else self._half_transformed
+                )
+                direct = arrays[1].transpose(0, 2, 1, 3)
                 return np.asarray(direct - direct.transpose(0, 1, 3, 2))
             case "G":
                 return integrals.generalized(self._symbol_value(N))
-        raise InputError(f"the built-in tensor {symbol.name} has no array")
+        raise InputError(f"the built-in tensor {tensor.name} has no array")
 
-    def _users(self, symbol: Symbol) -> Array:
-        name = symbol.name
+    def _power(self, exponent: Fraction, block: Space) -> Array:
+        """A power of S, or of one block with zeros around it."""
+        overlap = self.integrals.overlap
+        if not exponent:
+            return np.eye(len(overlap), dtype=int)
+        if block is Space.GENERAL:
+            if exponent < 0:
+                self.integrals.require_independent()
+            return overlap_power(overlap, exponent)
+        result, where = np.zeros_like(overlap), np.ix_(*[self.ranges.members(block)] * 2)
+        if self.ranges.size(block):
+            result[where] = overlap_power(overlap[where], exponent)
+        return result
+
+    def _users(self, tensor: TensorInfo) -> Array:
+        name = tensor.name
         if name not in self._given:
             raise InputError(f"the tensor {name} has no array: give tensors={{{name!r}: ...}}")
         array = as_array(self._given[name], name)
-        full = self._full_shape(symbol)
+        full = self._full_shape(tensor)
         if array.shape != full:
-            spaces = only_block(symbol, self._patterns[symbol])
-            block = full if spaces is None else tuple(map(self.size, spaces))
+            spaces = only_block(tensor, self._patterns[tensor])
+            block = full if spaces is None else tuple(map(self.ranges.size, spaces))
             if array.shape != block:
                 either = f" or the block's {block}" if block != full else ""
                 raise InputError(f"{name} has the shape {array.shape}; it needs {full}{either}")
-        _check_symmetry(symbol, array)
+        _check_symmetry(tensor, array)
         return array
 
 
-def _check_symmetry(symbol: Symbol, array: Array) -> None:
+def _check_symmetry(tensor: TensorInfo, array: Array) -> None:
     """The canonical form has used each declared symmetry, so an array without it would be wrong."""
     tolerance = 1e-8 * magnitude(array) + 1e-15
 
     def require(image: Array, claim: str) -> None:
         if image.shape != array.shape or not agree(array[None], image[None], tolerance):
-            raise InputError(f"{symbol.name} was declared {claim}, but its array is not")
+            raise InputError(f"{tensor.name} was declared {claim}, but its array is not")
 
-    for permutation, sign in symbol.symmetry.generators():
+    for permutation, sign in tensor.symmetry.generators():
         require(sign * array.transpose(permutation), f"with the symmetry {(permutation, sign)}")
-    if symbol.conjugation is not None and not is_exact(array):
-        kind = "real" if symbol.conjugation == tuple(range(symbol.rank)) else "Hermitian"
-        require(np.conjugate(array).transpose(symbol.conjugation), kind)
+    if tensor.conjugation is not None and not is_exact(array):
+        kind = "real" if tensor.conjugation == tuple(range(tensor.rank)) else "Hermitian"
+        require(np.conjugate(array).transpose(tensor.conjugation), kind)

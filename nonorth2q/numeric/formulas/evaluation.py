@@ -7,16 +7,17 @@ from typing import Any
 
 import numpy as np
 import opt_einsum
+import sympy
 
-from nonorth2q.algebra.expression import Expression, Operand, as_expression, require_distinct_names
-from nonorth2q.algebra.indices import Index, named_label
-from nonorth2q.algebra.term.antisymmetry import Orbit, group_into_orbits, shuffles
-from nonorth2q.algebra.term.labels import NAMED
-from nonorth2q.algebra.term.terms import Terms
+from nonorth2q.algebra import view
+from nonorth2q.algebra.expression import Expression, Operand, as_expression
+from nonorth2q.algebra.indices import Index, named_index, require_distinct_names
+from nonorth2q.algebra.term.symmetry import shuffles
 from nonorth2q.errors import InputError
 from nonorth2q.limits import require_memory
-from nonorth2q.numeric.formulas.bindings import Bindings, Occupied, Tensors, matching_integrals
-from nonorth2q.orbitals.arrays import Array
+from nonorth2q.numeric.formulas.bindings import Bindings, Given, Tensors, matching_integrals
+from nonorth2q.numeric.formulas.ranges import Occupied, Parts
+from nonorth2q.orbitals.arrays import Array, is_exact
 from nonorth2q.orbitals.integrals import Integrals
 
 Network = list[tuple[Array, Sequence[Hashable]]]
@@ -28,79 +29,109 @@ def evaluate(
     indices: Sequence[Index] = (),
     tensors: Tensors = None,
     occupied: Occupied = None,
+    *,
+    parts: Parts = None,
 ) -> Any:
     """The value of an expression without ladders, as an array whose axes are `indices`.
 
     Args:
+        x: the formula.
         integrals: give S, h, (ik|jl), all that derives from them, and the symbols K and N.
         indices: the free indices of x. With none, the result is a scalar.
         tensors: arrays for your own tensors and values for your symbols, by name. An array
             spans all orbitals, or just the one block in use, such as t2[a,b,i,j].
         occupied: the number of occupied orbitals, which come first; or their list.
+        parts: the orbitals of every part of each partition in x, by name.
+
+    Examples:
+        >>> A, B = nq.partition("A B")
+        >>> (m,), (k,) = nq.indices("μ", A), nq.indices("κ", B)
+        >>> parts = {"A": range(5), "B": [5, 6]}
+        >>> nq.evaluate(nq.overlap(m, k), nq.load("water"), (m, k), parts=parts).shape
+        (5, 2)
     """
     x = as_expression(x)
-    axes = output_labels(x, indices)
-    bindings = Bindings(
-        x._terms, matching_integrals(x, integrals, as_operator=False), tensors, occupied
-    )
-    return sum_terms(x._terms, axes, bindings)[()]
+    axes = output_indices(x, indices)
+    integrals = matching_integrals(x, integrals, as_operator=False)
+    bindings = Bindings(view.terms_of(x), integrals, Given(tensors, occupied, parts))
+    return sum_terms(x, axes, bindings)[()]
 
 
-def output_labels(x: Expression, indices: Sequence[Index] | Index) -> list[int]:
-    """The labels of the axes of a scalar x, which must cover its free indices."""
-    if any(ladders for _, ladders in x._terms):
+def output_indices(x: Expression, indices: Sequence[Index] | Index) -> list[Index]:
+    """The axes of a scalar x, which must cover its free indices."""
+    if any(term.ladders for term in view.terms_of(x)):
         raise InputError(
             "the expression still holds operators; take its expectation or trace first, or use "
             "linear_operator or matrix_element"
         )
     indices = [indices] if isinstance(indices, Index) else indices
-    axes = [named_label(index, "indices") for index in indices]
+    axes = [named_index(index, "indices") for index in indices]
     if len(set(axes)) < len(axes):
         raise InputError(f"indices names an axis twice: {tuple(indices)}")
-    require_distinct_names({index.label for index in x.free_indices}.union(axes))
-    if missing := [index.name for index in x.free_indices if index.label not in axes]:
+    require_distinct_names((*x.free_indices, *axes))
+    if missing := [index.name for index in x.free_indices if index not in axes]:
         raise InputError(f"free index {', '.join(missing)} must be listed in indices, or summed")
     return axes
 
 
-def sum_terms(terms: Terms, axes: list[int], bindings: Bindings) -> Array:
-    """The sum of operator-free terms. Those that differ by a permutation are contracted once."""
+def sum_terms(x: Expression, axes: Sequence[Index], bindings: Bindings) -> Array:
+    """An operator-free x as an array. Terms that differ by a permutation are contracted once."""
     shape = tuple(map(bindings.size, axes))
     require_memory(2 * 8 * prod(shape), f"an array of the shape {shape}")
     result = np.zeros(shape, dtype=object if bindings.integrals.dtype == object else float)
-    for orbit in group_into_orbits(terms):
-        value, kept, same = _contract_orbit(orbit, axes, bindings)
+    for orbit in view.orbits_of(x):
+        value, kept, same = _contract_term(orbit.term, axes, bindings)
         result = result.astype(np.result_type(result, value), copy=False)
         for choice in product(*map(shuffles, orbit.antisymmetrizers)):
             back = {new: old for mapping, _ in choice for old, new in mapping.items()}
-            roles = [same.get(label, label) for label in map(back.get, axes, axes)]
+            roles = [same.get(index, index) for index in map(back.get, axes, axes)]
             # With repeated roles einsum gives a diagonal of the result, as a view to write to.
-            view = (
+            target = (
                 np.einsum(result, [*map(kept.index, roles)], range(len(kept))) if axes else result
             )
             if prod(sign for _, sign in choice) > 0:
-                view += value
+                target += value
             else:
-                view -= value
+                target -= value
         del value  # it may be as large as the result, and the next one is about to be made
     return result
 
 
-def _contract_orbit(
-    orbit: Orbit, axes: list[int], bindings: Bindings
-) -> tuple[Array, list[int], dict[int, int]]:
+def _contract_term(
+    term: view.Term, axes: Sequence[Index], bindings: Bindings
+) -> tuple[Array, list[Index], dict[Index, Index]]:
     """The value of a term over its distinct axes, those axes, and the ones that δ ties to them."""
-    same: dict[int, int] = {}
-    network: Network = []
-    for factor in orbit.term[0]:
-        symbol, labels = factor
-        if symbol.power == 0 and min(labels) >= NAMED and labels[0] & 3 == labels[1] & 3:
-            same[labels[1]] = labels[0]
+    same: dict[Index, Index] = {}
+    operands = []
+    for element in term.elements:
+        ends = element.indices
+        if element.tensor.power == 0 and set(ends) <= set(axes) and ends[0].space == ends[1].space:
+            same[ends[1]] = ends[0]
         else:
-            network.append(bindings.operand(factor))
-    kept = [label for label in axes if label not in same]
-    value = contract_network(network, kept) * bindings.scalar(orbit.coefficient)
+            operands.append(operand(element, bindings))
+    # A δ to an index of another space may still hold an axis that has just been tied.
+    network: Network = [
+        (array, [same.get(index, index) for index in own]) for array, own in operands
+    ]
+    kept = [index for index in axes if index not in same]
+    value = contract_network(network, kept) * bindings.scalar(term.coefficient)
     return np.asarray(value), kept, same
+
+
+def operand(element: view.Element, bindings: Bindings) -> tuple[Array, list[Index]]:
+    """The array that an element runs over, and its axes. A definition is evaluated once a block."""
+    if bindings.has_array(element.tensor):
+        return bindings.operand(element)
+    if element.block not in bindings.intermediates:
+        array = sum_terms(*view.definition_of(element), bindings)
+        if element.tensor.is_inverted:
+            if (array == 0).any():
+                raise InputError(f"the denominator {element.tensor.name} is zero for some indices")
+            array = np.asarray(array ** sympy.Integer(-1) if is_exact(array) else 1 / array)
+        bindings.intermediates[element.block] = array
+    array = bindings.intermediates[element.block]
+    axes = [index for index in element.indices if index.value is None]
+    return np.conjugate(array) if element.conjugated else array, axes
 
 
 def contract_network(network: Network, output: Sequence[Hashable]) -> Array:

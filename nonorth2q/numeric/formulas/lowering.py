@@ -2,27 +2,22 @@
 
 from dataclasses import replace
 from fractions import Fraction
+from functools import cache
 from typing import Any, TypeAlias
 
 import numpy as np
 
+from nonorth2q.algebra import view
 from nonorth2q.algebra.expression import Expression
+from nonorth2q.algebra.indices import Index, private_indices
 from nonorth2q.algebra.ordering import normal_order
-from nonorth2q.algebra.term.collector import Collector
-from nonorth2q.algebra.term.definitions import expand_definitions, expand_spin_sums
-from nonorth2q.algebra.term.labels import FIXED, NO_SPIN, SPIN, name_label, value_of
-from nonorth2q.algebra.term.symbols import Power, overlap_symbol
-from nonorth2q.algebra.term.terms import (
-    DIRECT,
-    LOWDIN,
-    RECIPROCAL,
-    Ladders,
-    Terms,
-    permutation_sign,
-)
+from nonorth2q.algebra.term.scalars import symbols_in
+from nonorth2q.algebra.term.spaces import Space
+from nonorth2q.algebra.term.symmetry import permutation_sign
+from nonorth2q.algebra.view import DIRECT, LOWDIN, RECIPROCAL, Ladder, Power
 from nonorth2q.errors import InputError
 from nonorth2q.limits import require_memory
-from nonorth2q.numeric.formulas.bindings import Bindings, Occupied, Tensors, matching_integrals
+from nonorth2q.numeric.formulas.bindings import Bindings, Given, matching_integrals
 from nonorth2q.numeric.formulas.blocks import Block, BlockOperator
 from nonorth2q.numeric.formulas.evaluation import sum_terms
 from nonorth2q.orbitals.arrays import Array
@@ -50,38 +45,37 @@ def require_no_free_index(x: Expression, purpose: str) -> None:
 
 
 def to_blocks(
-    x: Expression,
-    integrals: Integrals,
-    frame: Frame,
-    tensors: Tensors = None,
-    occupied: Occupied = None,
+    x: Expression, integrals: Integrals, frame: Frame, given: Given | None = None
 ) -> BlockOperator:
     """An x without free indices, as arrays in front of the ladders of `frame`."""
     integrals = matching_integrals(x, integrals)
     # Written out, the S⁻¹ inside h̃ and g̃ cancel exactly against the frame's own powers of S.
-    terms = expand_definitions(normal_order(x)._terms)
-    if any(label & 3 == SPIN for factors, _ in terms for _, ls in factors for label in ls):
-        terms = expand_spin_sums(terms)
+    x = view.with_integrals_written_out(normal_order(x))
+    terms = view.terms_of(x)
+    if any(i.space is Space.SPIN for term in terms for e in term.elements for i in e.indices):
+        terms = view.terms_of(view.with_spins_written_out(x))
 
-    symbolic: dict[Spins, Collector] = {}
-    definite: dict[tuple[Spins, tuple[Power, ...]], list[tuple[list[int], Any]]] = {}
-    for (factors, ladders), coefficient in terms.items():
+    symbolic: dict[Spins, list[view.Term]] = {}
+    definite: dict[tuple[Spins, tuple[Power, ...]], list[tuple[list[Index], Any]]] = {}
+    for coefficient, elements, ladders in terms:
         ladders, spins, sign = _sort_by_spin(ladders)
         powers = tuple(power - frame[not dagger] for dagger, power, _, _ in ladders)
-        orbitals = [ladder[2] for ladder in ladders]
-        if not factors and min(orbitals, default=0) >= FIXED:
+        orbitals = [ladder.orbital for ladder in ladders]
+        if not elements and ladders and not any(orbital.is_summed for orbital in orbitals):
             definite.setdefault((spins, powers), []).append((orbitals, sign * coefficient))
             continue
         links = tuple(
-            (overlap_symbol(power), (axis, ladder[2]) if ladder[0] else (ladder[2], axis))
-            for ladder, power, axis in zip(ladders, powers, _axes(len(ladders)), strict=True)
+            view.overlap_element(power, *((axis, orbital) if dagger else (orbital, axis)))
+            for (dagger, _, orbital, _), power, axis in zip(
+                ladders, powers, _axes(len(ladders)), strict=True
+            )
         )
-        symbolic.setdefault(spins, Collector()).add((factors + links, ()), sign * coefficient)
+        symbolic.setdefault(spins, []).append(view.Term(sign * coefficient, elements + links))
 
-    groups: dict[Spins, Terms] = {spins: total.result() for spins, total in symbolic.items()}
-    bindings = Bindings(
-        (t for group in groups.values() for t in group), integrals, tensors, occupied
-    )
+    groups = {spins: view.from_terms(group) for spins, group in symbolic.items()}
+    scalars = [view.Term(term.coefficient, ()) for term in terms if symbols_in(term.coefficient)]
+    in_groups = [term for group in groups.values() for term in view.terms_of(group)]
+    bindings = Bindings([*in_groups, *scalars], integrals, given or Given())
     arrays = {
         spins: sum_terms(group, _axes(sum(map(len, spins))), bindings)
         for spins, group in groups.items()
@@ -92,7 +86,7 @@ def to_blocks(
 
     constant = arrays.pop(((), ()), np.zeros((), int))[()]
     blocks = tuple(Block(*spins, array) for spins, array in arrays.items())
-    spin_orbitals = bool(x._style.spin_orbitals or integrals.spin_orbitals)
+    spin_orbitals = bool(view.uses_spin_orbitals(x) or integrals.spin_orbitals)
     return BlockOperator(integrals.orbitals, spin_orbitals, constant, blocks)
 
 
@@ -106,18 +100,19 @@ def in_orbitals(operator: BlockOperator, C: Array) -> BlockOperator:
     return replace(operator, orbitals=C.shape[1], blocks=tuple(map(transformed, operator.blocks)))
 
 
-def _axes(count: int) -> list[int]:
-    return [name_label(f"axis {n}") for n in range(count)]
+@cache
+def _axes(count: int) -> tuple[Index, ...]:
+    return private_indices("ladder", [Space.GENERAL] * count)
 
 
-def _sort_by_spin(ladders: Ladders) -> tuple[Ladders, Spins, int]:
+def _sort_by_spin(ladders: tuple[Ladder, ...]) -> tuple[tuple[Ladder, ...], Spins, int]:
     """Creators by rising spin and annihilators by falling spin, so that like blocks merge."""
-    spin_of: dict[int, int | None] = {NO_SPIN: None}
+    spin_of: dict[Index | None, int | None] = {None: None}
     summed = 2
     for *_, spin in ladders:
-        if spin not in spin_of:
-            spin_of[spin] = value_of(spin) if spin >= FIXED else summed
-            summed += spin < FIXED
+        if spin and spin not in spin_of:
+            spin_of[spin] = summed if spin.is_summed else spin.value
+            summed += spin.is_summed
     ranks = [
         (spin_of[spin] or 0) if dagger else 2 * summed - (spin_of[spin] or 0)
         for dagger, _, _, spin in ladders
@@ -129,7 +124,7 @@ def _sort_by_spin(ladders: Ladders) -> tuple[Ladders, Spins, int]:
 
 
 def _scatter(
-    entries: list[tuple[list[int], Any]],
+    entries: list[tuple[list[Index], Any]],
     powers: tuple[Power, ...],
     creators: int,
     bindings: Bindings,

@@ -6,13 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from nonorth2q.algebra import view
 from nonorth2q.algebra.expression import Expression
 from nonorth2q.algebra.ordering import normal_order
-from nonorth2q.algebra.term.labels import FIXED, NO_SPIN
-from nonorth2q.algebra.term.terms import Term, Terms
 from nonorth2q.errors import InputError
 from nonorth2q.limits import require_memory
-from nonorth2q.numeric.formulas.bindings import Bindings, Occupied, Tensors, matching_integrals
+from nonorth2q.numeric.formulas.bindings import Bindings, Given, matching_integrals
 from nonorth2q.numeric.formulas.blocks import Block
 from nonorth2q.numeric.formulas.lowering import (
     BIORTHOGONAL_FRAME,
@@ -47,8 +46,7 @@ def ladder_strings(
     integrals: Integrals,
     basis: Any = "lowdin",
     scheme: Mapping[str, Any] | None = None,
-    tensors: Tensors = None,
-    occupied: Occupied = None,
+    given: Given | None = None,
 ) -> list[Strings]:
     """x over the modes of `basis`, in normal order and with like terms merged."""
     require_no_free_index(x, "an export")
@@ -59,27 +57,28 @@ def ladder_strings(
     if frame == BIORTHOGONAL_FRAME:
         warn_if_ill_conditioned(integrals.overlap, "the biorthogonal export", norms_matter=True)
 
-    def is_native(term: Term) -> bool:
+    def is_native(term: view.Term) -> bool:
         """Whether the term already is one string of the wanted ladders, and needs no array."""
         return (
             frame is not None
-            and not term[0]
+            and not term.elements
             and all(
-                min(orbital, spin) >= FIXED and power == frame[not dagger]
-                for dagger, power, orbital, spin in term[1]
+                not (orbital.is_summed or (spin and spin.is_summed)) and power == frame[not dagger]
+                for dagger, power, orbital, spin in term.ladders
             )
         )
 
-    native = {term: c for term, c in x._terms.items() if is_native(term)}
-    rest = Expression({term: c for term, c in x._terms.items() if term not in native}, x._style)
-    operator = to_blocks(rest, matched, frame or RECIPROCAL_FRAME, tensors, occupied)
+    terms, given = view.terms_of(x), given or Given()
+    native = list(filter(is_native, terms))
+    rest = view.from_terms([term for term in terms if not is_native(term)], x)
+    operator = to_blocks(rest, matched, frame or RECIPROCAL_FRAME, given)
     if frame is None:
         C = orthonormal_basis(integrals, basis, scheme or {})
         operator = in_orbitals(operator, C if matched is integrals else np.kron(C, np.eye(2)))
 
     rounding = min(1e-9, 32 * EPSILON * condition_number(integrals.overlap))
     pieces = [Strings(0, np.zeros((1, 0), int), np.array([operator.constant]))]
-    pieces += _native_strings(native, Bindings(native, matched, tensors, occupied))
+    pieces += _native_strings(native, Bindings(native, matched, given))
     for block in operator.blocks:
         pieces += map(_block_strings, _with_exact_symmetry(block, rounding).spin_cases())
     shapes = sorted({(piece.modes.shape[1], piece.creators) for piece in pieces})
@@ -89,12 +88,12 @@ def ladder_strings(
     ]
 
 
-def _native_strings(terms: Terms, bindings: Bindings) -> Iterator[Strings]:
+def _native_strings(terms: list[view.Term], bindings: Bindings) -> Iterator[Strings]:
     groups: dict[tuple[int, int], list[tuple[list[int], Any]]] = {}
-    for (_, ladders), coefficient in terms.items():
+    for coefficient, _, ladders in terms:
         modes = [
             bindings.value(orbital)
-            if spin == NO_SPIN
+            if spin is None
             else 2 * bindings.value(orbital) + bindings.value(spin)
             for _, _, orbital, spin in ladders
         ]

@@ -1,0 +1,195 @@
+"""Named intermediates: tensors that carry their definitions, and formulas written with them."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+from nonorth2q.algebra import printing
+from nonorth2q.algebra.expression import Expression, Operand, Tensor, as_expression
+from nonorth2q.algebra.indices import Index, named_index, require_distinct_names
+from nonorth2q.algebra.term.collector import collect
+from nonorth2q.algebra.term.declaration import require_name
+from nonorth2q.algebra.term.defining import defined_symbol
+from nonorth2q.algebra.term.definitions import (
+    Formula,
+    conjugate_formula,
+    expand_definitions,
+    keeping_sums,
+    slot_labels,
+    times_formulas,
+)
+from nonorth2q.algebra.term.labels import GENERAL, kind_for
+from nonorth2q.algebra.term.matching import matches
+from nonorth2q.algebra.term.shortening import Identity, length, shortened
+from nonorth2q.algebra.term.style import Style, spell_in_frame
+from nonorth2q.algebra.term.symbols import Symbol
+from nonorth2q.algebra.term.terms import Factor, Term, Terms
+from nonorth2q.errors import InputError
+
+_MOST_AT_ONCE = 4  # intermediates brought into one term in one step
+
+
+def define(
+    name: str,
+    indices: Sequence[Index] | Index,
+    formula: Operand,
+    *,
+    inverted: bool = False,
+    latex: str | None = None,
+) -> Tensor:
+    """A tensor that stands for a formula, as h̃ stands for S⁻¹h.
+
+    `verify`, `diff`, `evaluate` and `to_code` see through it, and `fold` writes other formulas
+    with it. It gets the symmetries that the formula has.
+
+    Args:
+        name: how it prints.
+        indices: its slots, which are the free indices of the formula. An element can take any
+            index within the space of its slot.
+        formula: an expression without ladders.
+        inverted: make each element 1 over the formula, as for an energy denominator.
+        latex: its own notation in LaTeX; see `latex`.
+
+    Examples:
+        >>> p, q, r, s = nq.indices("p q r s")
+        >>> g = nq.Tensor("g", 4)
+        >>> L = nq.define("L", (p, q, r, s), 2 * g[p, q, r, s] - g[p, s, r, q])
+        >>> nq.unfold(L[0, 1, 0, 2])
+        2 g[0,1,0,2] - g[0,2,0,1]
+    """
+    require_name(name)
+    x = as_expression(formula)
+    slots = [
+        named_index(i, "define") for i in ([indices] if isinstance(indices, Index) else indices)
+    ]
+    if len(set(slots)) < len(slots):
+        raise InputError(f"{name} was given the same index twice: {tuple(slots)}")
+    require_distinct_names((*x.free_indices, *slots))
+    if missing := [index.name for index in x.free_indices if index not in slots]:
+        raise InputError(f"the free index {', '.join(missing)} must be one of the slots of {name}")
+    if any(ladders for _, ladders in x._terms):
+        raise InputError(f"{name} would be a tensor, but its formula holds operators")
+    if inverted and not x._terms:
+        raise InputError(f"the denominator {name} is zero")
+    symbol = defined_symbol(name, [index._label for index in slots], x._terms, inverted=inverted)
+    style = x._style.of_tensor(symbol)._replace(latex=x._style.latex)
+    return Tensor._of(symbol, printing.with_latex(style, symbol, latex))
+
+
+def unfold(x: Operand, *, integrals: bool = False) -> Expression:
+    """x with every tensor from `define` written out. Denominators stay.
+
+    Args:
+        x: any expression.
+        integrals: write out h̃, g̃ and G as well, in the plain integrals and S⁻¹.
+
+    Examples:
+        >>> p, q = nq.indices("p q")
+        >>> nq.unfold(nq.hamiltonian_tensors()[0][p, q], integrals=True)
+        Σ_r S⁻¹[p,r] (r|h|q)
+    """
+    x = as_expression(x)
+    return Expression(expand_definitions(x._terms, lambda s: integrals or s.is_defined), x._style)
+
+
+def fold(x: Operand, *tensors: Tensor) -> Expression:
+    """x written with defined tensors wherever that shortens it. The result always equals x.
+
+    The search is greedy: it takes the step that saves the most terms, until none saves any. So
+    it may miss the very shortest form, and folding with one tensor after another can differ.
+
+    Args:
+        x: any expression.
+        tensors: tensors from `define`, or transformed integrals such as h̃.
+
+    Examples:
+        >>> p, q = nq.indices("p q")
+        >>> f, w = nq.Tensor("f", 2), nq.Tensor("w", 2)
+        >>> F = nq.define("F", (p, q), f[p, q] + 2 * w[q, p])
+        >>> nq.fold(nq.Sum(3 * f[p, p] + 6 * w[p, p], p), F)
+        3 Σ_p F[p,p]
+    """
+    x = as_expression(x)
+    style = x._style
+    for tensor in tensors:
+        if not isinstance(tensor, Tensor) or not (
+            tensor._symbol.definition or tensor._symbol.is_defined
+        ):
+            raise InputError(f"fold takes tensors from define(), and {tensor!r} has no definition")
+        style = style.merge(Style(latex=tensor._style.latex))
+    return Expression(folded(x._terms, [tensor._symbol for tensor in tensors], style), style)
+
+
+def folded(terms: Terms, symbols: Iterable[Symbol], style: Style) -> Terms:
+    """The work of `fold`."""
+    rules = [rule for symbol in symbols if not symbol.is_inverted for rule in _spellings(symbol)]
+    conjugates = {symbol for factors, _ in terms for symbol, _ in factors if symbol.conjugated}
+    for symbol, formula in list(rules) if conjugates else ():
+        if symbol.conjugation is None:
+            rules.append((symbol.conjugate(())[0], conjugate_formula(formula)))
+
+    def identities_at(term: Term) -> Iterator[Identity]:
+        # Two intermediates in one product may save nothing when they are brought in one by one.
+        level: list[tuple[Term, list[tuple[Factor, Formula]]]] = [(spell_in_frame(term, style), [])]
+        seen = set()
+        for _ in range(_MOST_AT_ONCE):
+            earlier, level = level, []
+            for rest, brought in earlier:
+                outside = {label for (_, labels), _ in brought for label in labels}
+                for element, formula, smaller in _occurrences(rest, rules, outside):
+                    both = [*brought, (element, formula)]
+                    new = collect([((smaller[0] + tuple(e for e, _ in both), smaller[1]), 1)])
+                    key = (*new, *sorted(id(formula) for _, formula in both))
+                    if new and key not in seen:
+                        seen.add(key)
+                        level.append((smaller, both))
+                        yield Identity(times_formulas(smaller, [(e[1], f) for e, f in both]), new)
+
+    return shortened(terms, identities_at)
+
+
+def _spellings(symbol: Symbol) -> list[tuple[Symbol, Formula]]:
+    """The definition as given, with the user's tensors in it written out, and with all of them."""
+    given = dict(symbol.definition)
+    forms = [given, expand_definitions(given, lambda s: s.is_defined), expand_definitions(given)]
+    return [(symbol, [*form.items()]) for n, form in enumerate(forms) if form not in forms[:n]]
+
+
+def _slot_kinds(symbol: Symbol) -> dict[int, int]:
+    kinds = list(map(kind_for, symbol.slot_spaces)) or [GENERAL] * symbol.rank
+    return dict(zip(slot_labels(symbol.rank), kinds, strict=True))
+
+
+def _occurrences(
+    term: Term, rules: list[tuple[Symbol, Formula]], outside: set[int]
+) -> Iterator[tuple[Factor, Formula, Term]]:
+    present = {symbol for symbol, _ in term[0]}
+    for symbol, formula in rules:
+        for (pattern, _), _ in formula:
+            if pattern and all(part in present for part, _ in pattern):
+                for labels, rest in matches(pattern, _slot_kinds(symbol), term, {}, outside):
+                    yield (symbol, labels), formula, rest
+
+
+def cancel_denominators(terms: Terms) -> Terms:
+    """Put 1 for a denominator times its own formula, wherever that leaves fewer of them."""
+
+    def count(term: Term) -> int:
+        return sum(symbol.is_inverted for symbol, _ in term[0])
+
+    def identities_at(term: Term) -> Iterator[Identity]:
+        for position, (symbol, labels) in enumerate(term[0]):
+            if not symbol.is_inverted:
+                continue
+            others = (term[0][:position] + term[0][position + 1 :], term[1])
+            slots = _slot_kinds(symbol)
+            given = dict(zip(slots, labels, strict=True))
+            for _, formula in _spellings(symbol.plain):
+                formula = conjugate_formula(formula) if symbol.conjugated else formula
+                for (pattern, _), _ in formula:
+                    for _, rest in matches(pattern, slots, others, given):
+                        divided = ((*rest[0], (symbol, labels)), rest[1])
+                        one = collect([(keeping_sums(rest, labels), 1)])
+                        yield Identity(times_formulas(divided, [(labels, formula)]), one)
+
+    if not any(map(count, terms)):
+        return terms
+    return shortened(terms, identities_at, lambda term: length(term) + 10_000 * count(term))

@@ -1,0 +1,93 @@
+"""`simplify`: the shortenings that are too slow to make after every operation."""
+
+from collections.abc import Iterator
+from functools import partial
+from itertools import combinations, permutations
+
+from nonorth2q.algebra.expression import Expression, Operand, as_expression
+from nonorth2q.algebra.folding import cancel_denominators
+from nonorth2q.algebra.term.collector import added, collect
+from nonorth2q.algebra.term.definitions import expand_definitions, expand_spin_sums
+from nonorth2q.algebra.term.labels import SPIN, SPIN_VALUES
+from nonorth2q.algebra.term.scalars import simplified
+from nonorth2q.algebra.term.shortening import Identity, shortened
+from nonorth2q.algebra.term.style import Style, spell_in_frame
+from nonorth2q.algebra.term.terms import Term, Terms, first_unused, labels_of, relabel
+
+_HIGHEST_JOINED_RANK = 4
+
+
+def simplify(x: Operand) -> Expression:
+    """The same operator in a shorter form.
+
+    Every expression already has its deltas and overlap chains contracted and its like terms
+    merged. This also simplifies the coefficients with SymPy, closes a chain through a definition
+    (Σ S h̃ = h), cancels a denominator against its formula, and joins up and down parts into E.
+
+    Args:
+        x: any expression.
+
+    Examples:
+        >>> p, q, r = nq.indices("p q r")
+        >>> h_tilde, _ = nq.hamiltonian_tensors()
+        >>> nq.simplify(nq.Sum(nq.overlap(p, r) * h_tilde[r, q], r))
+        (p|h|q)
+        >>> nq.simplify(sum(nq.b_dag(p, s) * nq.b_tilde(q, s) for s in (nq.UP, nq.DOWN)))
+        E^p_q
+    """
+    x = as_expression(x)
+    terms = added({}, *(_through_definitions(*item, x._style) for item in x._terms.items()))
+    terms = with_spins_joined(cancel_denominators(terms))
+    return Expression(
+        {t: c for t, value in terms.items() if (c := simplified(value)) != 0}, x._style
+    )
+
+
+def _through_definitions(term: Term, coefficient: object, style: Style) -> Terms:
+    """The term with a definition written out, if chains then close and leave fewer factors."""
+
+    def size(term: Term) -> int:
+        return len(spell_in_frame(term, style)[0])
+
+    own = {term: coefficient}
+    if any(symbol.power for symbol, _ in spell_in_frame(term, style)[0]):
+        defined = sorted({symbol for symbol, _ in term[0] if symbol.definition})
+        for symbol in defined:
+            others = set(defined) - {symbol}
+            for kept in dict.fromkeys([frozenset(others), frozenset()]):
+                parts = expand_definitions(own, partial(_is_outside, kept))
+                if parts != own and all(size(part) < size(term) for part in parts):
+                    return added({}, *(_through_definitions(*x, style) for x in parts.items()))
+    return own
+
+
+def _is_outside(kept: frozenset[object], symbol: object) -> bool:
+    return symbol not in kept
+
+
+def with_spins_joined(terms: Terms) -> Terms:
+    """Write up and down parts as sums over spin, wherever that is shorter."""
+    has_values = any(label in SPIN_VALUES for term in terms for label in labels_of(term))
+    return shortened(terms, _spin_sums_at) if has_values else terms
+
+
+def _spin_sums_at(term: Term) -> Iterator[Identity]:
+    factors, ladders = term
+    fresh = first_unused(term) + SPIN
+    candidates = [relabel(term, {v: fresh}) for v in SPIN_VALUES if v in labels_of(term)]
+    creators, annihilators = (
+        [n for n, ladder in enumerate(ladders) if ladder[0] == kind and ladder[3] in SPIN_VALUES]
+        for kind in (True, False)
+    )
+    most = min(len(creators), len(annihilators))
+    for count in {1, most} if most <= _HIGHEST_JOINED_RANK else [1]:
+        for left in combinations(creators, count):
+            for right in permutations(annihilators, count):
+                pairs = list(zip(left, right, strict=True))
+                if pairs and all(ladders[m][3] == ladders[n][3] for m, n in pairs):
+                    spins = {n: fresh + 4 * k for k, pair in enumerate(pairs) for n in pair}
+                    joined = [(*x[:3], spins.get(n, x[3])) for n, x in enumerate(ladders)]
+                    candidates.append((factors, tuple(joined)))
+    for candidate in candidates:
+        own = [n for n in dict.fromkeys(labels_of(candidate)) if n not in labels_of(term)]
+        yield Identity(expand_spin_sums({candidate: 1}, only=own), collect([(candidate, 1)]))

@@ -1,0 +1,98 @@
+"""Sums over indices, and the listing of a result block by block."""
+
+from collections import defaultdict
+from itertools import product
+
+from nonorth2q.algebra.expression import Expression, Operand, as_expression
+from nonorth2q.algebra.indices import Index, named_index, require_distinct_names
+from nonorth2q.algebra.term.budget import MAX_TERMS
+from nonorth2q.algebra.term.collector import Collector, collect
+from nonorth2q.algebra.term.labels import SPIN, kind_for, kind_of, name_label, space_of
+from nonorth2q.algebra.term.spaces import NOWHERE, Space, covering
+from nonorth2q.algebra.term.splitting import pieces_of, split_labels
+from nonorth2q.algebra.term.style import Style
+from nonorth2q.algebra.term.terms import Terms, dummies_of, first_unused, labels_of, relabel
+from nonorth2q.errors import InputError
+
+
+def Sum(x: Operand, *over: Index) -> Expression:
+    """The sum Σ x over each of the given indices, which run over their own spaces.
+
+    The indices are bound: the same names can be used again, freely or in other sums.
+
+    Args:
+        x: what is summed.
+        over: the indices, of orbitals or of spins.
+
+    Examples:
+        >>> p, q = nq.indices("p q")
+        >>> nq.Sum(nq.overlap(p, q) * nq.b_tilde(q), q) == nq.b(p)
+        True
+        >>> nq.Sum(nq.delta(p, p), p)
+        K
+    """
+    x = as_expression(x)
+    if len(over) == 1 and isinstance(over[0], tuple | list):
+        over = tuple(over[0])
+    bound = [named_index(index, "Sum")._label for index in over]
+    if len(set(bound)) < len(bound):
+        raise InputError(f"Sum was given the same index twice: {over}")
+    require_distinct_names((*x.free_indices, *over))
+    kinds = list(map(kind_of, bound))
+    total = Collector(max(MAX_TERMS, len(x)))
+    for term, coefficient in x._terms.items() if kind_for(NOWHERE) not in kinds else ():
+        fresh = first_unused(term)
+        new = {label: fresh + 4 * n + kinds[n] for n, label in enumerate(bound)}
+        absent = new.keys() - labels_of(term)
+        total.add(relabel(term, new), coefficient, [(new[label],) * 2 for label in absent])
+    return Expression(total.result(), x._style.merge(Style(names=tuple(bound))))
+
+
+def blocks(x: Operand, *spaces: Space) -> dict[tuple[Space, ...], Expression]:
+    """A result in general indices, block by block.
+
+    Every sum is split over the spaces. The key of a block lists the space of each free orbital
+    index, in the order of `x.free_indices`, and then the space of each summed ladder. In its
+    value the free indices keep their names, but run over those spaces. Blocks that are zero are
+    left out. Where x has no free index, the values add up to x.
+
+    Args:
+        x: a formula or an operator.
+        spaces: disjoint spaces; the orbitals that they leave out form one more. With none, the
+            occupied and the virtual orbitals.
+
+    Examples:
+        >>> p, q = nq.indices("p q")
+        >>> nq.blocks(nq.expectation(nq.E(p, q), "fermi"))
+        {(occ, occ): 2 δ[p,q]}
+        >>> A, B = nq.partition("A B")
+        >>> nq.blocks(nq.number_operator(), A, B)
+        {(A, A): Σ_{μ∈A} E^μ_μ, (B, B): Σ_{μ∈B} E^μ_μ}
+    """
+    x = as_expression(x)
+    kinds = [kind_for(space) for space in covering(spaces or [Space.OCCUPIED], "blocks")]
+    free = [index for index in x.free_indices if index.space is not Space.SPIN]
+    found: dict[tuple[Space, ...], Terms] = defaultdict(dict)
+    for chosen in product(*(pieces_of(index._label, kinds) for index in free)):
+        new = {i._label: name_label(i.name, kind) for i, kind in zip(free, chosen, strict=True)}
+        narrowed = collect((relabel(term, new), c) for term, c in x._terms.items())
+        for term, coefficient in split_sums(narrowed, kinds).items():
+            summed = dummies_of(term)
+            legs = [ladder[2] for ladder in term[1] if ladder[2] in summed]
+            found[tuple(map(space_of, (*new.values(), *legs)))][term] = coefficient
+
+    def place(key: tuple[Space, ...]) -> tuple[int, list[int]]:
+        return len(key), [
+            min(n for n, k in enumerate(kinds) if pieces_of(kind_for(s), [k])) for s in key
+        ]
+
+    return {key: Expression(found[key], x._style) for key in sorted(found, key=place)}
+
+
+def split_sums(terms: Terms, kinds: list[int]) -> Terms:
+    """The terms with every sum over orbitals split over disjoint spaces that cover them all."""
+    return collect(
+        (piece, coefficient)
+        for term, coefficient in terms.items()
+        for piece in split_labels(term, {n: kinds for n in dummies_of(term) if n & 3 != SPIN})
+    )

@@ -1,0 +1,67 @@
+"""The symbol for a tensor that a user declares, with its symmetries checked and completed."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from nonorth2q.algebra.term.symbols import Symbol
+from nonorth2q.algebra.term.symmetry import Generator, Permutation, arrange, generate
+from nonorth2q.counts import as_count
+from nonorth2q.errors import InputError
+
+
+def require_name(name: object) -> None:
+    """Refuse what cannot name a tensor."""
+    if not isinstance(name, str) or not name:
+        raise InputError(f"the name of a tensor must be a string, not {name!r}")
+
+
+def declared_symbol(
+    name: str,
+    rank: int,
+    symmetry: Iterable[tuple[Sequence[int], int]],
+    real: bool,
+    hermitian: bool | Sequence[int],
+) -> Symbol:
+    """The symbol for the arguments of `Tensor`."""
+    require_name(name)
+    rank = as_count(rank, f"the rank of {name}")
+    generators = [_generator(entry, rank) for entry in symmetry]
+    conjugation = _conjugation(hermitian, rank)
+    if conjugation is not None:
+        generators += _implied(generators, conjugation, real)
+    group = generate(rank, generators)
+    if real:
+        conjugation = tuple(range(rank))
+    elif conjugation is not None:
+        least, sign = arrange(group, list(conjugation))
+        conjugation = least if sign == 1 else conjugation
+    return Symbol(name, group, conjugation)
+
+
+def _permutation(slots: Any, rank: int) -> Permutation:
+    if not isinstance(slots, Iterable) or sorted(slots := tuple(slots)) != list(range(rank)):
+        raise InputError(f"{slots!r} is not a permutation of the {rank} slots, counted from 0")
+    return tuple(map(int, slots))
+
+
+def _generator(entry: Any, rank: int) -> Generator:
+    if not isinstance(entry, Sequence) or len(entry) != 2 or entry[1] not in (1, -1):
+        raise InputError(f"a symmetry is a pair (permutation, sign) with sign ±1, not {entry!r}")
+    return _permutation(entry[0], rank), int(entry[1])
+
+
+def _conjugation(hermitian: bool | Sequence[int], rank: int) -> Permutation | None:
+    if not isinstance(hermitian, bool):
+        return _permutation(hermitian, rank)
+    if hermitian and rank % 2:
+        raise InputError(f"a tensor of odd rank {rank} has no two halves to be Hermitian in")
+    return (*range(rank // 2, rank), *range(rank // 2)) if hermitian else None
+
+
+def _implied(generators: list[Generator], conjugation: Permutation, real: bool) -> list[Generator]:
+    """The symmetries that follow from conjugating twice, or once if the tensor is real."""
+    if real:
+        return [(conjugation, 1)]
+    inverse = sorted(range(len(conjugation)), key=conjugation.__getitem__)
+    mirrored = [(tuple(conjugation[p[slot]] for slot in inverse), sign) for p, sign in generators]
+    return [*mirrored, (tuple(conjugation[slot] for slot in conjugation), 1)]

@@ -1,0 +1,214 @@
+"""A read-only view of the terms of an expression, for the code outside the algebra."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache
+from typing import NamedTuple, TypeAlias
+
+from nonorth2q.algebra.expression import Expression, Tensor
+from nonorth2q.algebra.indices import Index, private_indices
+from nonorth2q.algebra.printing.layout import write
+from nonorth2q.algebra.printing.naming import Namer
+from nonorth2q.algebra.printing.text import TextNotation
+from nonorth2q.algebra.term import definitions, terms
+from nonorth2q.algebra.term.antisymmetry import group_into_orbits
+from nonorth2q.algebra.term.budget import MAX_TERMS
+from nonorth2q.algebra.term.collector import collect
+from nonorth2q.algebra.term.labels import NO_SPIN, kind_for
+from nonorth2q.algebra.term.scalars import Scalar
+from nonorth2q.algebra.term.spaces import Space
+from nonorth2q.algebra.term.style import Style, spell_in_frame
+from nonorth2q.algebra.term.symbols import Power as Power
+from nonorth2q.algebra.term.symbols import Symbol, overlap_symbol
+
+# What the code outside may know of a tensor, and the powers of b or b†, a or a†, and b̃ or b̃†.
+TensorInfo: TypeAlias = Symbol
+DIRECT, LOWDIN, RECIPROCAL = terms.DIRECT, terms.LOWDIN, terms.RECIPROCAL
+
+
+class Element(NamedTuple):
+    """One element of a tensor, or its complex conjugate."""
+
+    tensor: Symbol
+    indices: tuple[Index, ...]
+    conjugated: bool = False
+
+    @property
+    def block(self) -> tuple[object, ...]:
+        """A key that is equal for the elements that run over the same part of one tensor."""
+        return self.tensor, *[(index.space, index.value) for index in self.indices]
+
+
+class Ladder(NamedTuple):
+    """c(power/2) or its adjoint. Without a spin, the orbital is a spin orbital."""
+
+    is_creator: bool
+    power: Power
+    orbital: Index
+    spin: Index | None
+
+
+class Term(NamedTuple):
+    """coefficient × Σ elements × ladders, where the sum is over each index that `is_summed`."""
+
+    coefficient: Scalar
+    elements: tuple[Element, ...]
+    ladders: tuple[Ladder, ...] = ()
+
+    @property
+    def indices(self) -> list[Index]:
+        """Every index of the term, once for each place where it stands."""
+        found = [index for element in self.elements for index in element.indices]
+        return found + [i for ladder in self.ladders for i in ladder[2:] if i is not None]
+
+
+class Orbit(NamedTuple):
+    """A term under antisymmetrizers. P(i/jk) is ((i,), (j, k)); `shuffles` writes one out."""
+
+    term: Term
+    antisymmetrizers: tuple[tuple[tuple[Index, ...], ...], ...]
+
+
+_index = lru_cache(maxsize=16384)(Index)
+
+
+@lru_cache(maxsize=16384)
+def _ladder(record: terms.Ladder) -> Ladder:
+    dagger, power, orbital, spin = record
+    return Ladder(dagger, power, _index(orbital), None if spin == NO_SPIN else _index(spin))
+
+
+def _viewed(term: terms.Term, coefficient: Scalar) -> Term:
+    elements = [Element(s.plain, tuple(map(_index, labels)), s.conjugated) for s, labels in term[0]]
+    return Term(coefficient, tuple(elements), tuple(map(_ladder, term[1])))
+
+
+def packed(term: Term) -> terms.Term:
+    """The inverse of viewing a term, without its coefficient. It is for the algebra's own use."""
+    factors = [
+        (e.tensor, tuple([i._label for i in e.indices]), e.conjugated) for e in term.elements
+    ]
+    return (
+        tuple([s.conjugate(labels) if flip else (s, labels) for s, labels, flip in factors]),
+        tuple(
+            [(d, p, i._label, NO_SPIN if s is None else s._label) for d, p, i, s in term.ladders]
+        ),
+    )
+
+
+def terms_of(x: Expression, *, as_written: bool = False) -> list[Term]:
+    """The canonical terms of x; or, `as_written`, those in the ladders that it prints with."""
+    items = x._terms.items()
+    return [_viewed(spell_in_frame(t, x._style) if as_written else t, c) for t, c in items]
+
+
+def orbits_of(x: Expression) -> list[Orbit]:
+    """The terms of x, with those that differ by a permutation of free indices as one."""
+    return [_orbit(_viewed(t, c), moves) for t, c, moves in group_into_orbits(x._terms)]
+
+
+def named_orbits(x: Expression, taken: Sequence[Index]) -> list[tuple[Orbit, str]]:
+    """The orbits of a scalar x with names on their sums, and each one's text with its sign.
+
+    The names are those that it prints with, but none of `taken`. They are not `is_summed`.
+    """
+    namer = Namer(x._terms, x._style.names, {index.name for index in taken})
+    found = []
+    for orbit in group_into_orbits(x._terms):
+        written = write(orbit.term, orbit.coefficient, x._style, namer, find_e=False)
+        _, negative, text = TextNotation().term(orbit, x._style, namer)
+        term = _viewed((written.factors, ()), written.coefficient)
+        found.append((_orbit(term, orbit.antisymmetrizers), f"{'-' if negative else '+'} {text}"))
+    return found
+
+
+def _orbit(term: Term, antisymmetrizers: Sequence[Sequence[Sequence[int]]]) -> Orbit:
+    moves = (tuple(tuple(map(_index, part)) for part in parts) for parts in antisymmetrizers)
+    return Orbit(term, tuple(moves))
+
+
+def from_terms(found: Sequence[Term], like: Expression | None = None) -> Expression:
+    """The sum of terms in any spelling, written as `like` is."""
+    pairs = ((packed(term), term.coefficient) for term in found)
+    total = collect(pairs, max(MAX_TERMS, len(found)))
+    return Expression(total) if like is None else Expression(total, like._style)
+
+
+def summed_indices(spaces: Iterable[Space]) -> list[Index]:
+    """A summed index for each space, from which to build one new term."""
+    return [Index(4 * n + kind_for(space)) for n, space in enumerate(spaces)]
+
+
+def frame_marker(creator: Power, annihilator: Power, spin_orbitals: bool) -> Expression:
+    """A zero that is written in these ladders, as a model for `from_terms`."""
+    return Expression({}, Style(spin_orbitals=spin_orbitals).in_frame(creator, annihilator))
+
+
+def overlap_element(power: Power, row: Index, column: Index) -> Element:
+    """The element of S^(power/2), which is δ for the power 0."""
+    return Element(overlap_symbol(power), (row, column))
+
+
+def written_like(x: Expression, *models: Expression) -> Expression:
+    """x with the names, the frame and the kind of orbitals of other expressions as well."""
+    style = x._style
+    for model in models:
+        style = style.merge(model._style)
+    return Expression(x._terms, style)
+
+
+def with_names(x: Expression, names: Iterable[Index]) -> Expression:
+    """x with these as the names that its sums prefer."""
+    return Expression(x._terms, x._style._replace(names=tuple(i._label for i in names)))
+
+
+def uses_spin_orbitals(x: Expression) -> bool | None:
+    """Whether the orbitals of x come without a spin; None if nothing in it has decided that."""
+    return x._style.spin_orbitals
+
+
+def over_spin_orbitals(tensor: Tensor) -> Tensor:
+    """An integral that brings its formulas the knowledge that they are in spin orbitals."""
+    return Tensor._of(tensor._symbol, tensor._style.merge(Style(spin_orbitals=True)))
+
+
+def symbol_of(tensor: Tensor) -> Symbol:
+    """What the elements of a term know of their tensor."""
+    return tensor._symbol
+
+
+def definition_of(element: Element) -> tuple[Expression, tuple[Index, ...]]:
+    """The formula of a defined tensor over the block that an element runs over, with its axes.
+
+    There is an axis for each index that is not a value. The formula is neither conjugated nor,
+    for a denominator, inverted. Elements that differ only in their names give equal results.
+    """
+    axes = private_indices("axis", (index.space for index in element.indices))
+    own = [
+        new if old.value is None else old for old, new in zip(element.indices, axes, strict=True)
+    ]
+    slots = dict(zip(definitions.slot_labels(len(own)), (i._label for i in own), strict=True))
+    formula = collect((terms.relabel(t, slots), c) for t, c in element.tensor.definition)
+    return Expression(formula), tuple(index for index in own if index.value is None)
+
+
+def with_definitions(found: Iterable[Term]) -> Iterator[Term]:
+    """These terms, and those in the definition of every tensor in them that came from `define`."""
+    seen = set()
+    for term in found:
+        yield term
+        for element in term.elements:
+            if element.tensor.is_defined and element.block not in seen:
+                seen.add(element.block)
+                yield from with_definitions(terms_of(definition_of(element)[0]))
+
+
+def with_spins_written_out(x: Expression) -> Expression:
+    """x with each sum over spin as up plus down."""
+    return Expression(definitions.expand_spin_sums(x._terms), x._style)
+
+
+def with_integrals_written_out(x: Expression) -> Expression:
+    """x with h̃ and its like in the plain integrals. The tensors from `define` stay."""
+    return Expression(
+        definitions.expand_definitions(x._terms, lambda s: not s.is_defined), x._style
+    )
