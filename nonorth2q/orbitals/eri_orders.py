@@ -84,9 +84,9 @@ def advice(axes: Axes) -> str:
 def _question_order(given: Array, name: str, *, is_stated: bool) -> None:
     """Refuse what symmetry shows to be another order, unless one was stated; else only warn."""
     own = given.transpose(ORDERS[name])
-    if not is_stated and not _is_eightfold(own):
+    if not is_stated:
         for other in ("physicists", "openfermion"):
-            if _is_eightfold(given.transpose(ORDERS[other])):
+            if _is_eightfold(given.transpose(ORDERS[other])) and not _is_eightfold(own):
                 raise InputError(
                     f"eri has its eightfold symmetry in the {other} order, not in chemists' order "
                     f'(ik|jl): say which is meant with {advice(ORDERS[other])}, or with "chemists"'
@@ -100,7 +100,7 @@ def _question_order(given: Array, name: str, *, is_stated: bool) -> None:
         if not is_stated:
             raise InputError(message)
         warnings.warn(message, stacklevel=5)
-    elif better := likely_order(given, name):
+    elif not is_coulombic(own) and (better := likely_order(given, name)):
         warnings.warn(
             f"eri is taken in the {name} order, but it fits another better: {advice(better)}",
             stacklevel=5,

@@ -56,6 +56,7 @@ def test_the_built_in_water_is_what_its_geometry_gives():
         (XYZ.split("\n", 2)[2], "ascii"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:line 2 of the geometry looks like an atom")
 def test_varied_geometries_read_alike(text, encoding, tmp_path):
     found = nq.load(written(tmp_path, text, encoding=encoding), "sto-3g")
     assert_same(found, integrals_of("Li 0 0 0; H 0 0.25 1.5"))

@@ -20,7 +20,7 @@ _BINARY = {
 }
 _TEXT = {
     r"^\s*\[(?i:Molden Format|GTO)\]": ("a Molden file", _EXPORT),
-    r"^Number of atoms +I +\d": ("a formatted checkpoint (fchk)", _EXPORT),
+    r"^Number of (?:atoms|basis functions) +I +\d": ("a formatted checkpoint (fchk)", _EXPORT),
     r"^ Entering Gaussian System": ("a Gaussian output", _EXPORT),
     r"\* O   R   C   A \*": ("an ORCA output", _EXPORT),
     r"^ *Psi4: An Open-Source": ("a Psi4 output", _EXPORT),

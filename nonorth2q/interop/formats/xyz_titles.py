@@ -28,16 +28,16 @@ _UNITS = {
     "angstrom": "angstrom|angstroms|ang|angs|a|å|ångström",
     "another unit": "nm|pm|nanometer|nanometre|picometer|picometre",
 }
-# After a number, a.u. is the unit of that number, which is usually an energy.
-_HINT_OF_BOHR = re.compile(
-    r"(?i:\bbohrs?\b|\batomic units\b)"
-    r"|(?<![\d.])(?<!\d[ (\[])(?<!\d [(\[])\b(?:[aA]\. ?[uU]|au|AU)\b"
+_HINT_OF_UNIT = re.compile(r"(?i:\bbohrs?\b|\batomic units\b)|\b(?:[aA]\. ?[uU]|au|AU|in [np]m)\b")
+_UNIT_OF_ENERGY = re.compile(
+    r"(?:\b(?:E|\w*energy)\b(?:[\s=:(\[\d.+-]|in)*|(?<![\w.])-\d+\.\d+[\s(\[]*)a\.? ?u\b", re.I
 )
 _HINTS = {
     "charge": r"(?i:\b(?:di|tri)?(?:cat|an)ion(?:ic)?\b|\bcharge\b|\bq *[=:] *[+-]?[1-9]\S*)"
-    r"|\b[A-Z][A-Za-z\d]*\]?\^?\d?[+-]+(?!\S)",
+    r"|\b[A-Z][A-Za-z\d]*\]?\^?\d?[+-]+(?!\S)"
+    r"|(?m:^(?!0 1 )[+-]?\d [1-9](?= [^\W\d])|(?<=[^\W\d] )(?!0 1)[+-]?\d [1-9]$)",
     "multiplicity": r"(?i:\b(?:triplet|quartet|quintet|sextet)\b"
-    r"|\b(?:spin|2s|ms2) *[=: ] *\"?(?!0(?!\.\d*[1-9]))\d\S*)",
+    r"|\b(?:spin *[ :]|(?:spin|2?s|ms2) *=) *\"?(?!0(?!\.\d*[1-9]))\d\S*)",
 }
 _KEYWORD = re.compile(r"units?[\s=]+\S+|symmetry\s+\w+|no_?(?:reorient|com)|\}|\*|\$end|end", re.I)
 
@@ -77,7 +77,7 @@ def parse_titles(lines: list[tuple[int, str]]) -> Titles:
         columns = _columns(number, line) or columns
     text = "\n".join(line for _, line in lines)
     hints = {name: m[0] for name, pattern in _HINTS.items() if (m := re.search(pattern, text))}
-    if hint := _HINT_OF_BOHR.search(text) or re.search(r"\bin (?:nm|pm)\b", text):
+    if hint := _HINT_OF_UNIT.search(_UNIT_OF_ENERGY.sub("", text)):
         hints["unit"] = hint[0]
     return Titles(counts.get("charge"), counts.get("multiplicity"), unit, columns, hints)
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from nonorth2q.errors import InputError
-from nonorth2q.interop.formats.xyz import ELEMENTS
+from nonorth2q.interop.formats.xyz_atoms import ELEMENTS
 from nonorth2q.interop.molecules.molecule import build, import_gto
 from nonorth2q.orbitals.arrays import Array
 

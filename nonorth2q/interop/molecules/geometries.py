@@ -3,7 +3,8 @@
 import warnings
 
 from nonorth2q.errors import InputError
-from nonorth2q.interop.formats.xyz import ELEMENTS, Geometry
+from nonorth2q.interop.formats.xyz import Geometry
+from nonorth2q.interop.formats.xyz_atoms import ELEMENTS
 from nonorth2q.interop.formats.xyz_titles import Titles
 from nonorth2q.interop.molecules.basis_sets import basis_functions, core_potential
 from nonorth2q.interop.molecules.molecule import Molecule, build, set_state

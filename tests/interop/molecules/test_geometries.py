@@ -39,6 +39,8 @@ def assert_same(found, expected):
         (f"! HF\n* xyz 1 2\n{ATOMS}*\n", {"charge": 1}),
         (f"$molecule\n0 3\n{ATOMS}$end\n", {"spin": 2}),
         (f"2\nE = -7.86 a.u.\n{ATOMS}", {}),
+        (f"2\nEnergy (a.u.): -7.86\n{ATOMS}", {}),
+        ("0 3\nLi 0 0.0 0.0 0.0\nH -1 0.0 0.25 1.5\n", {"spin": 2}),
         (f"2\nLiH on Au, spin=0\n{ATOMS}", {}),
         (f'2\nLattice="9 0 0 0 9 0 0 0 9" pbc="F F F"\n{ATOMS}', {}),
         ("2\n\nLi 3.0 0 0 0\nH 1.0 0 0.25 1.5\n", {}),
@@ -61,7 +63,8 @@ def test_options_prevail(load):
 
 
 @pytest.mark.parametrize(
-    "ghost", ["@H", "Gh(H)", "ghost-H", "GHOST_H", "X-H", "X:H", "H-Bq", "bqH", "H:", "H :"]
+    "ghost",
+    ["@H", "Gh(H)", "ghost-H", "GHOST_H", "X-H", "X:H", "H-Bq", "H(Gh)", "bqH", "H:", "H :"],
 )
 def test_ghosts(load, ghost):
     assert_same(load(ATOMS.replace("H", ghost)), integrals_of(LIH.replace("H", "ghost-H")))
@@ -72,6 +75,7 @@ def test_ghosts(load, ghost):
     [
         (f"2\ncoordinates in a.u.\n{ATOMS}", r"a\.u.*--unit"),
         (f"2\nLiH (AU)\n{ATOMS}", "--unit"),
+        (f"2\nr = 3.0 a.u.\n{ATOMS}", "--unit"),
         (f"2\nunits=nm\n{ATOMS}", "--unit"),
         (f'2\npbc="T T T"\n{ATOMS}', "line 2: .*periodic"),
         (f"2\npbc=[False, False, True]\n{ATOMS}", "periodic"),
@@ -96,6 +100,8 @@ def test_what_cannot_be_honoured_is_refused(load, text, cause):
     ("text", "cause"),
     [
         (f"2\nthe cation\n{ATOMS}", "cation.*--charge"),
+        (f"2\n1 2 LiH\n{ATOMS}", "--charge"),
+        (f"2\nO 0 0 9\n{ATOMS}", "line 2 .*looks like an atom"),
         (f"2\nLiH+\n{ATOMS}", "--charge"),
         (f"2\nspin=2\n{ATOMS}", "spin=2.*multiplicity"),
         (f"3\n\n{ATOMS}X 1 1 1\n", "dummy atom on line 5"),
