@@ -19,8 +19,12 @@ def eigenpairs(matrix: Array, *, hermitian: bool) -> tuple[Array, Array]:
             vectors = np.where(values.imag < 0, vectors.imag, vectors.real)
             vectors /= np.linalg.norm(vectors, axis=0)
         values = values.real
-    order = np.argsort(values.real)
-    # Where rounding alone tells real parts apart, as in a conjugate pair, the imaginary ones do.
-    levels = np.cumsum(np.diff(values.real[order], prepend=-np.inf) > rounding)
-    order = order[np.lexsort((values.imag[order], levels))]
+    order = rising(values, rounding)
     return values[order], vectors[:, order]
+
+
+def rising(values: Array, rounding: float) -> Array:
+    """The order by real part; or by imaginary part, where only rounding parts the real ones."""
+    order = np.argsort(values.real, kind="stable")
+    levels = np.cumsum(np.diff(values.real[order], prepend=-np.inf) > rounding)
+    return order[np.lexsort((values.imag[order], levels))]

@@ -57,11 +57,12 @@ def vouch_for(solution: Solution, condition: float, cancellation: float = 0.0) -
         condition: cond(S) of the orbitals that the solution uses.
         cancellation: the size of the terms that cancel in the energy, apart from those orbitals.
     """
-    error = _ROUNDING * cancellation
+    error = _ROUNDING * max(cancellation, magnitude(solution.energies))
     # Below this the densities are too small to matter, and not worth computing.
     if EPSILON * condition**2 > 0.01 * WORTH_A_WARNING:
         error += max(_energy_error(solution, root) for root in range(len(solution.energies)))
-    if condition <= ILL_CONDITIONED and error <= WORTH_A_WARNING:
+    is_plain_rounding = error <= 100 * _ROUNDING * magnitude(solution.energies)
+    if condition <= ILL_CONDITIONED and (error <= WORTH_A_WARNING or is_plain_rounding):
         return
     if error > 2 * _ROUNDING * cancellation or condition > ILL_CONDITIONED:
         cause, remedy = f"the overlap is ill-conditioned, cond(S) = {condition:.1e}", _REMEDY
@@ -93,5 +94,8 @@ def _energy_error(solution: Solution, root: int) -> float:
     raising = [inverse, np.eye(len(inverse))]
     one, two = (transform_axes(solution.rdm(order, root), raising * order) for order in (1, 2))
     # An error in S weighs as much as an orbital's energy.
-    terms = (one * core, one * integrals.overlap * magnitude(core / scales), two * eri)
+    # Integral programs also neglect small terms, so a small integral is no more exact than a large.
+    floor = min(1.0, magnitude(eri / scales / scales[:, :, None, None]))
+    sizes = np.abs(eri) + floor * np.multiply.outer(scales, scales)
+    terms = (one * core, one * integrals.overlap * magnitude(core / scales), two * sizes)
     return _ROUNDING * float(sum(np.linalg.norm(term.ravel()) for term in terms))

@@ -75,7 +75,9 @@ def fastest_frames(problem: Problem, frames: list[Array]) -> tuple[list[Array], 
             [_atomic(adjoint(C) @ S) for C, S in zip(frames, problem.overlaps, strict=True)],
         )
     ]
-    turns, operator = min(candidates, key=lambda candidate: candidate[1].diagonal().real.min())
+    mean_field, atomic = (operator.diagonal().real for _, operator in candidates)
+    # Only the mean field's own determinant counts: one of high spin is low in any orbitals.
+    turns, operator = candidates[int(atomic.min() < mean_field[0, 0] - 1e-9)]
     return [C @ turn for C, turn in zip(frames, turns, strict=True)], operator
 
 

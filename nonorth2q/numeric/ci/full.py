@@ -1,30 +1,28 @@
 """Full CI. It is solved in orthonormal orbitals, where it is fastest and most exact."""
 
+import warnings
 from math import prod
 
 import numpy as np
 
 from nonorth2q.errors import ConvergenceError, InputError
 from nonorth2q.limits import require_memory
+from nonorth2q.numeric.ci.blocks import Block
 from nonorth2q.numeric.ci.channels import Channels, conserves_each_spin
 from nonorth2q.numeric.ci.conditioning import condition, vouch_for
-from nonorth2q.numeric.ci.davidson import Roots, davidson, subspace_size
+from nonorth2q.numeric.ci.davidson import Roots, davidson, vectors_needed
 from nonorth2q.numeric.ci.frames import Problem, fastest_frames, hamiltonian_in, kept_frames
 from nonorth2q.numeric.ci.full_states import FullSolution
 from nonorth2q.numeric.ci.spin import SpinRaiser
 from nonorth2q.numeric.ci.ties import DEGENERATE, states_to_settle
 from nonorth2q.numeric.determinants.sector import SectorOperator, require_vectors
-from nonorth2q.numeric.determinants.spin_parts import split_by_spin
 from nonorth2q.numeric.determinants.strings import count_strings
-from nonorth2q.numeric.eigenpairs import eigenpairs
-from nonorth2q.numeric.formulas.lowering import RECIPROCAL_FRAME, to_blocks
-from nonorth2q.orbitals.arrays import Array, adjoint, magnitude
+from nonorth2q.numeric.eigenpairs import rising
+from nonorth2q.orbitals.arrays import Array, magnitude
 from nonorth2q.orbitals.integrals import Integrals
-from nonorth2q.theory.operators import spin_squared
 from nonorth2q.theory.traces import spin_space_dimension
 
 MOST_DENSE_DETERMINANTS = 800
-_GUESS_DETERMINANTS = 300
 _ITERATIONS = 400
 _LAST_RESORT = 6000  # determinants that are diagonalised if the iteration fails
 
@@ -56,45 +54,52 @@ def solve_full(
     states = spin_space_dimension(orbitals, sum(counts), spin) if is_pure else size
     if roots > states:
         raise InputError(f"{roots} roots were asked for, but the space has only {states} states")
-    guesses = min(states, roots + (2 if roots == 1 else 4 + roots // 2))
-    vectors = (2 if problem.hermitian else 4) * subspace_size(guesses) + 3 * guesses + 4
-    require_vectors(min(vectors, 8 * size), orbitals, counts, integrals.dtype.itemsize)
+    parities = [0]
+    if has_spin and counts[0] == counts[1] and size > 1:
+        parities = [1] if is_pure else [1, -1]
+    vectors = vectors_needed(roots, problem.hermitian) // (2 if parities == [1] else 1)
+    require_vectors(min(vectors + roots, 8 * size), orbitals, counts, integrals.dtype.itemsize)
 
     # Dense diagonalisation can miss no root, so several roots are worth a larger matrix.
     is_dense = size <= max(MOST_DENSE_DETERMINANTS * min(roots, 3), 10 * roots)
-    total_spin = _sector_spin(orbitals, counts) if is_pure else None
     if is_dense:
         operator = hamiltonian_in(problem, frames)
     else:
         frames, operator = fastest_frames(problem, frames)
-        diagonal = (_spin_averaged(operator) if is_pure else operator.diagonal().real).ravel()
-        found = davidson(
-            operator.apply,
-            diagonal,
-            _guesses(operator, total_spin, diagonal, roots, guesses),
-            roots,
-            hermitian=problem.hermitian,
-            # The error of the energy is quadratic in the residual only for a Hermitian matrix.
-            tolerance=tolerance or (1e-6 if problem.hermitian else 1e-10),
-            max_iterations=_ITERATIONS if max_iterations is None else max_iterations,
-            purify=SpinRaiser(orbitals, counts).purify if is_pure else lambda vector: vector,
+    # The tolerances are meant for energies of a hartree or so, and shrink with smaller ones.
+    unit = min(1.0, max(map(magnitude, operator.parts.values()), default=1.0))
+    operator = SectorOperator({k: w / unit for k, w in operator.parts.items()}, orbitals, counts)
+    blocks = [
+        Block(operator, parity, states if is_pure else None, hermitian=problem.hermitian)
+        for parity in parities
+    ]
+    iterations = _ITERATIONS if max_iterations is None else max_iterations
+    if not is_dense:
+        # The error of the energy is quadratic in the residual only for a Hermitian matrix.
+        tolerance = tolerance or (1e-6 if problem.hermitian else 1e-10)
+        found = davidson(blocks, roots, tolerance, iterations)
+        is_unsure = found.is_cut or (found.residual and max_iterations is None)
+        is_dense = bool(is_unsure) and size <= _LAST_RESORT
+    if is_dense:
+        found = _diagonalized(blocks, roots)
+    elif found.is_cut:
+        warnings.warn(
+            "the last root is one of very many states of nearly the same energy, so rounding "
+            "may have chosen its vector among them",
+            stacklevel=3,
         )
-    if is_dense or (found.residual and max_iterations is None and size <= _LAST_RESORT):
-        values, dense = _diagonalize(operator, total_spin, np.arange(size), problem.hermitian)
-        width = DEGENERATE * magnitude(values)
-        count = states_to_settle(values, roots, width)
-        found = Roots(values[:count], dense[:, :count].T, width)
+        if has_spin and not is_pure:
+            found = found._replace(vectors=SpinRaiser(orbitals, counts).pure_states(found.vectors))
 
     copies = 2 if has_spin else 1
-    found = found._replace(values=_real_if_rounding(found.values))
+    found = found._replace(values=unit * _real_if_rounding(found.values), width=unit * found.width)
     solution = FullSolution(
         integrals, counts, found, roots, frames * copies, problem.overlaps * copies
     )
     vouch_for(solution, max(condition(S, len(S) - orbitals) for S in problem.overlaps))
     if found.residual:
         raise ConvergenceError(
-            f"a residual is still {found.residual:.1e} after "
-            f"{_ITERATIONS if max_iterations is None else max_iterations} iterations; allow more",
+            f"a residual is still {found.residual:.1e} after {iterations} iterations; allow more",
             solution,
         )
     return solution
@@ -105,7 +110,7 @@ def _refuse_early(integrals: Integrals, counts: tuple[int, int], threshold: floa
     size, itemsize = integrals.orbitals, integrals.dtype.itemsize
     kept = int((np.linalg.eigvalsh(integrals.overlap) >= threshold).sum()) if threshold else size
     orbitals = kept // 2 if integrals.spin_orbitals else kept
-    require_vectors(12, orbitals, counts, itemsize)
+    require_vectors(8, orbitals, counts, itemsize)
     require_memory((size**4 + 6 * kept**4) * itemsize, f"full CI in {size} orbitals")
 
 
@@ -123,68 +128,22 @@ def _problem(integrals: Integrals, counts: tuple[int, int]) -> Problem:
     return Problem(overlaps, core, eri, integrals.is_hermitian, counts)
 
 
+def _diagonalized(blocks: list[Block], roots: int) -> Roots:
+    found = [
+        block.diagonalize(np.arange(block.size), hermitian=block.hermitian) for block in blocks
+    ]
+    values = np.concatenate([values for values, _ in found])
+    states = [
+        (block, vector)
+        for block, (_, vectors) in zip(blocks, found, strict=True)
+        for vector in vectors.T
+    ]
+    width = DEGENERATE * magnitude(values)
+    order = rising(values, width)
+    order = order[: states_to_settle(values[order], roots, width)]
+    vectors = np.array([states[n][0].expand(states[n][1]).ravel() for n in order])
+    return Roots(values[order], vectors, width)
+
+
 def _real_if_rounding(values: Array) -> Array:
     return values.real if np.abs(values.imag).max() < 1e-9 else values
-
-
-def _sector_spin(orbitals: int, counts: tuple[int, int]) -> SectorOperator:
-    operator = to_blocks(spin_squared(), Integrals(np.eye(orbitals)), RECIPROCAL_FRAME)
-    return SectorOperator(split_by_spin(operator), orbitals, counts)
-
-
-def _diagonalize(
-    operator: SectorOperator, total_spin: SectorOperator | None, among: Array, hermitian: bool
-) -> tuple[Array, Array]:
-    """The eigenpairs among some determinants; with `total_spin`, those that have S = M."""
-    matrix = operator.submatrix(among)
-    if total_spin is None:
-        return eigenpairs(matrix, hermitian=hermitian)
-    projection = (operator.electrons[0] - operator.electrons[1]) / 2
-    squares, states = np.linalg.eigh(total_spin.submatrix(among))
-    pure = states[:, squares < projection * (projection + 1) + 1e-9]
-    values, vectors = eigenpairs(adjoint(pure) @ matrix @ pure, hermitian=hermitian)
-    return values, pure @ vectors
-
-
-def _guesses(
-    operator: SectorOperator,
-    total_spin: SectorOperator | None,
-    diagonal: Array,
-    roots: int,
-    count: int,
-) -> Array:
-    """The lowest states among the lowest determinants, in rows."""
-    size = _GUESS_DETERMINANTS * min(roots, 3) + 10 * count
-    while True:
-        size = min(size, len(diagonal))
-        among = np.argpartition(diagonal, size - 1)[:size]
-        _, states = _diagonalize(operator, total_spin, among, hermitian=True)
-        if states.shape[1] >= count:
-            break
-        size *= 2
-    # The guards take in some of the next states, so that no low symmetry is left out.
-    further, rng = states[:, count : 8 * count], np.random.default_rng(0)
-    mixing = (
-        rng.normal(size=(further.shape[1], count - roots))
-        / np.arange(2, further.shape[1] + 2)[:, None]
-    )
-    states[:, roots:count] += further @ mixing
-    guesses = np.zeros((count, len(diagonal)), operator.dtype)
-    guesses[:, among] = states[:, :count].T
-    return guesses
-
-
-def _spin_averaged(operator: SectorOperator) -> Array:
-    """A diagonal that depends only on the occupation numbers, and so commutes with Ŝ²."""
-    size = operator.orbitals
-    eri = operator.parts.get((1, 1), np.zeros((size,) * 4)).real
-    core = operator.parts.get((1, 0), np.zeros((size, size, 1, 1))).real
-    coulomb, exchange = np.einsum("pprr->pr", eri), np.einsum("prrp->pr", eri)
-    between = coulomb - exchange / 2
-    np.fill_diagonal(between, 0.0)
-    up, down = (operator.occupation_numbers(spin) for spin in (0, 1))
-    alone = [
-        n @ core[:, :, 0, 0].diagonal() + ((n @ between) * n).sum(axis=1) / 2 for n in (up, down)
-    ]
-    mutual = up @ (between + np.diag(coulomb.diagonal())) @ down.T
-    return np.asarray(alone[0][:, None] + alone[1] + mutual)

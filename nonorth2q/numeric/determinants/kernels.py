@@ -32,13 +32,16 @@ def add_opposite_spins(
     up_signs: Array,
     down_places: Array,
     down_signs: Array,
-    first: int,
-    last: int,
+    first_pairs: Array,
+    lengths: Array,
+    bras: Array,
 ) -> None:
-    """result[I] += Σ V[pq,rs] (E↑_pq E↓_rs vector)[I], for the up strings from `first` to `last`.
+    """result[I] += Σ V[pq,rs] (E↑_pq E↓_rs vector)[I], for the up strings I in `bras`.
 
     Only the few pairs pq that lead to the string I are multiplied, and those that leave it
     unchanged share one column of the product. `down_places` point into [tile, rs, string in tile].
+    Row I is worked out for its first `lengths[I]` down strings, which need of each tile only the
+    pairs rs from `first_pairs[I, tile]` on.
     """
     links, pairs, strings = up_kets.shape[1], integrals.shape[1], vector.shape[1]
     depth, tiles = 1 + np.sum(up_kets[0] != 0), -(-strings // TILE)
@@ -46,7 +49,7 @@ def add_opposite_spins(
     sources = np.zeros((tiles, depth, TILE), vector.dtype)
     products = np.empty((tiles, pairs, TILE), vector.dtype)
     flat, kets = products.ravel(), np.empty(depth, np.intp)
-    for bra in range(first, last):
+    for bra in bras:
         kets[0], column = bra, 1
         for pair in range(pairs):
             weights[pair, 0] = 0
@@ -61,16 +64,35 @@ def add_opposite_spins(
                 kets[column] = up_kets[bra, link]
                 column += 1
         for tile in range(tiles):
+            first = first_pairs[bra, tile]
+            if first == pairs:
+                continue
             for column in range(depth):
                 source, target = vector[kets[column], tile * TILE :], sources[tile, column]
                 for string in range(min(TILE, len(source))):
                     target[string] = source[string]
-            np.dot(weights, sources[tile], products[tile])
-        for string in range(strings):
+            np.dot(weights[first:], sources[tile], products[tile, first:])
+        for string in range(lengths[bra]):
             total = result[bra, string]
             for link in range(down_places.shape[1]):
                 total += down_signs[string, link] * flat[down_places[string, link]]
             result[bra, string] = total
+
+
+@_compiled
+def add_moved(
+    result: Array,
+    vector: Array,
+    source: tuple[Array, Array],
+    target: tuple[Array, Array],
+    signs: tuple[Array, Array],
+) -> None:
+    """result[target] += signs · vector[source], where each of the three has rows and columns."""
+    old_columns, new_columns = source[1].astype(np.uint32), target[1].astype(np.uint32)
+    for row in range(len(source[0])):
+        old, new, sign = vector[source[0][row]], result[target[0][row]], signs[0][row]
+        for n in range(len(old_columns)):
+            new[new_columns[n]] += sign * signs[1][n] * old[old_columns[n]]
 
 
 @_compiled

@@ -2,6 +2,7 @@
 
 from functools import cached_property, partial
 from math import prod
+from typing import TYPE_CHECKING
 
 import numpy as np
 import scipy.sparse
@@ -16,8 +17,11 @@ from nonorth2q.numeric.determinants.strings import (
     occupations,
     transitions,
 )
-from nonorth2q.orbitals.arrays import Array, agree, magnitude
+from nonorth2q.orbitals.arrays import Array
 from nonorth2q.threads import share_rows
+
+if TYPE_CHECKING:  # at run time it would load Numba
+    from nonorth2q.numeric.determinants.opposite_spins import OppositeSpins
 
 # Up to here a dense matrix over the strings of one spin beats going through shorter strings.
 MOST_DENSE_STRINGS = 4000
@@ -44,6 +48,7 @@ class SectorOperator:
             if m <= electrons[0] and n <= electrons[1]
         }
         self._constant = self.parts[0, 0].item() if (0, 0) in self.parts else 0.0
+        self._dense: dict[tuple[int, np.dtype[np.generic]], Array] = {}
 
     def adjoint(self) -> "SectorOperator":
         """The operator with the conjugate transposed matrix."""
@@ -55,27 +60,45 @@ class SectorOperator:
         if np.iscomplexobj(vector) and self.dtype.kind != "c":
             return np.asarray(self.apply(vector.real) + 1j * self.apply(vector.imag))
         matrix = np.ascontiguousarray(vector, dtype=self.dtype).reshape(self.shape)
-        result = self._constant * matrix
-        up, down = self._dense_string_matrices
+        return self.product(matrix).reshape(vector.shape)
 
-        def add_rows(first: int, last: int) -> None:
-            if up is not None:
-                result[first:last] += up[first:last] @ matrix
-            if down is not None:
+    def product(self, matrix: Array, parity: int = 0) -> Array:
+        """The operator times matrix[up, down], in the precision of that matrix.
+
+        A parity of ±1 promises that the matrix is ± its transpose, and that the operator treats
+        both spins alike. Then only the lower triangle of the result is worked out.
+        """
+        spins, rows = (0,) if parity else (0, 1), len(matrix)
+        work = matrix.size * self.orbitals**2
+        result = np.zeros_like(matrix)
+        dense = {spin: self._dense_string_matrix(spin, matrix.dtype) for spin in spins}
+
+        def add_same_spins(first: int, last: int) -> None:
+            if (up := dense[0]) is not None:
+                np.matmul(up[first:last], matrix, out=result[first:last])
+            if (down := dense.get(1)) is not None:
                 result[first:last] += matrix[first:last] @ down.T
-            if (1, 1) in self.parts:
-                from nonorth2q.numeric.determinants.kernels import add_opposite_spins
 
-                add_opposite_spins(result, matrix, *self._opposite_spin_tables, first, last)
-
-        share_rows(add_rows, len(matrix), matrix.size * self.orbitals**2)
-        if up is None:
+        share_rows(add_same_spins, rows, work)
+        if dense[0] is None:
             result += self._through_short_strings(0, matrix)
-        if down is None:
+        if parity:
+            result = result + result.T if parity > 0 else result - result.T
+        elif dense[1] is None:
             result += self._through_short_strings(1, np.ascontiguousarray(matrix.T)).T
+        if self._constant:
+            result += self._constant * matrix
+        if (1, 1) in self.parts:
+            share_rows(partial(self._opposite_spins.add, result, matrix, bool(parity)), rows, work)
         if others := {ranks: part for ranks, part in self.parts.items() if ranks not in _TUNED}:
             result += apply_parts(others, self.orbitals, self.electrons, matrix)
-        return np.asarray(result.reshape(vector.shape))
+        return result
+
+    @cached_property
+    def _opposite_spins(self) -> "OppositeSpins":
+        from nonorth2q.numeric.determinants.opposite_spins import OppositeSpins
+
+        return OppositeSpins(self.parts[1, 1], self.electrons)
 
     def _one_spin_parts(self, spin: int) -> dict[int, Array]:
         """By rank, W[P,Q] of the one- and two-body parts that act on this spin alone."""
@@ -94,19 +117,21 @@ class SectorOperator:
             np.add.at(matrix, bra * size + ket, sign * part.ravel()[subsets])
         return matrix.reshape(size, size)
 
-    @cached_property
-    def _dense_string_matrices(self) -> list[Array | None]:
-        return [
-            self._string_matrix(spin) if self.shape[spin] <= MOST_DENSE_STRINGS else None
-            for spin in (0, 1)
-        ]
+    def _dense_string_matrix(self, spin: int, dtype: np.dtype[np.generic]) -> Array | None:
+        if self.shape[spin] > MOST_DENSE_STRINGS:
+            return None
+        if (spin, dtype) not in self._dense:
+            exact = None if dtype == self.dtype else self._dense_string_matrix(spin, self.dtype)
+            matrix = self._string_matrix(spin) if exact is None else exact.astype(dtype)
+            self._dense[spin, dtype] = matrix
+        return self._dense[spin, dtype]
 
     def _through_short_strings(self, spin: int, matrix: Array) -> Array:
         from nonorth2q.numeric.determinants.kernels import add_one_spin
 
         def share(part: Array, table: Creations, first: int, last: int) -> Array:
             own = np.zeros_like(matrix)
-            add_one_spin(own, matrix, part, *table, first, last)
+            add_one_spin(own, matrix, part.astype(matrix.dtype, copy=False), *table, first, last)
             return own
 
         result = np.zeros_like(matrix)
@@ -115,31 +140,6 @@ class SectorOperator:
             work = table.subset.size * table.subset.shape[1]
             result += sum(share_rows(partial(share, part, table), len(table.subset), work))
         return result
-
-    @cached_property
-    def _opposite_spin_tables(self) -> tuple[Array, Array, Array, Array, Array, Array]:
-        from nonorth2q.numeric.determinants.kernels import TILE
-
-        size, part = self.orbitals, self.parts[1, 1]
-        pairs = np.arange(size**2)
-        integrals = part.reshape(size**2, size**2)
-        if agree(part, part.swapaxes(2, 3), 1e-14 * magnitude(part)):
-            # With real orthonormal orbitals rs and sr have one column, which halves the work.
-            r, s = np.divmod(pairs, size)
-            kept, pairs = np.unique(np.maximum(r, s) * size + np.minimum(r, s), return_inverse=True)
-            integrals = integrals[:, kept]
-        tables = []
-        for spin in (0, 1):
-            bra, *rest = transitions(size, self.electrons[spin], 1)
-            order = np.argsort(bra, kind="stable")
-            tables.append([array[order].reshape(self.shape[spin], -1) for array in rest])
-        (up_kets, up_pairs, up_signs), (kets, down_pairs, down_signs) = tables
-        tile, offset = np.divmod(kets, TILE)
-        places = (tile * integrals.shape[1] + pairs[down_pairs]) * TILE + offset
-        # Unsigned indices spare the kernel its test for negative ones.
-        places = places.astype(np.uint32 if places.max() < 2**32 else np.uint64)
-        signs = (up_signs.astype(float), down_signs.astype(np.float32))
-        return np.ascontiguousarray(integrals), up_kets, up_pairs, signs[0], places, signs[1]
 
     def diagonal(self) -> Array:
         """The diagonal of a one- and two-body operator, as [up, down]."""

@@ -5,7 +5,7 @@ import scipy.linalg
 from pyscf import fci
 
 import nonorth2q as nq
-from nonorth2q.numeric.ci import full
+from nonorth2q.numeric.ci import blocks, full
 from nonorth2q.testing import random_integrals, random_unitary
 from tests.determinants import basis
 from tests.molecules import (
@@ -26,7 +26,7 @@ from tests.oracle import Fock
 def method(request, monkeypatch):
     if request.param == "davidson":
         monkeypatch.setattr(full, "MOST_DENSE_DETERMINANTS", 0)
-        monkeypatch.setattr(full, "_GUESS_DETERMINANTS", 20)
+        monkeypatch.setattr(blocks, "_GUESS_SIZE", 0)
 
 
 def test_reference_values(crawford):
