@@ -1,8 +1,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+LOWEST ?= build/lowest
 
-.PHONY: demo test lint bench derivations
+.PHONY: demo test lowest lint bench derivations
 
 demo: $(VENV)/.core
 	$(BIN)/nonorth2q check
@@ -10,6 +11,13 @@ demo: $(VENV)/.core
 # One thread each: the test workers already fill the cores.
 test: $(VENV)/.test
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4
+
+# The commands once more, on the lowest version of everything that pyproject.toml allows.
+# Those versions were built for Python 3.11, so PYTHON must be that one.
+lowest: $(LOWEST)/.installed
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(LOWEST)/bin/pytest -q -W ignore::DeprecationWarning \
+		tests/cli tests/test_docs.py::test_command_examples
+	$(LOWEST)/bin/nonorth2q check
 
 lint: $(VENV)/.test
 	$(BIN)/ruff check .
@@ -32,4 +40,11 @@ $(VENV)/.core: pyproject.toml | $(BIN)/python
 
 $(VENV)/.test $(VENV)/.bench: $(VENV)/.%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	touch $@
+
+$(LOWEST)/.installed: pyproject.toml scripts/lowest_versions.py
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(LOWEST)/bin/python scripts/lowest_versions.py >$(LOWEST)/requirements.txt
+	$(LOWEST)/bin/python -m pip install --quiet --requirement $(LOWEST)/requirements.txt \
+		--editable . pytest hypothesis
 	touch $@
