@@ -4,14 +4,15 @@ The pictures of two orbitals follow Soliveréz and Gagliano, "Orthonormalization
 """
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from nonorth2q.errors import InputError
 from nonorth2q.numeric.ci.solution import Solution
 from nonorth2q.orbitals.arrays import Array, as_array, magnitude
-from nonorth2q.orbitals.orthogonalization import orthogonalize
+from nonorth2q.orbitals.orthogonalization import SchemeOptions, orthogonalize
 from nonorth2q.orbitals.plane import plane_geometry
 
 try:
@@ -48,9 +49,24 @@ def _overlap_1s(distance: Any) -> Any:
 
 
 def plane_vectors(
-    overlap: float = 0.5, method: str = "symmetric", *, ax: Axes | None = None, **options: Any
+    overlap: float = 0.5,
+    method: str = "symmetric",
+    *,
+    ax: Axes | None = None,
+    **options: Unpack[SchemeOptions],
 ) -> Axes:
-    """Two unit vectors with this overlap, their mirror line, and what a scheme makes of them."""
+    """A picture of two unit vectors, their mirror line, and what a scheme makes of them.
+
+    Args:
+        overlap: the cosine of the angle between the vectors.
+        method: the orthogonalization scheme.
+        ax: the axes to draw on; left out, those of a new figure.
+        options: the keywords of `orthogonalize`, such as `weights`.
+
+    Examples:
+        >>> nq.plots.plane_vectors(0.5, "schmidt").get_title()
+        'schmidt, S = 0.5'
+    """
     gamma = plane_geometry(overlap).gamma
     C = orthogonalize(_pair(overlap), method, **options)
     ax = _axes(ax)
@@ -83,7 +99,15 @@ def plane_vectors(
 
 
 def coefficients_against_overlap(*, ax: Axes | None = None) -> Axes:
-    """The two entries of S^(−½), which diverge as the orbitals become dependent."""
+    """Curves of the two entries of S^(−½), which diverge as two orbitals become dependent.
+
+    Args:
+        ax: the axes to draw on; left out, those of a new figure.
+
+    Examples:
+        >>> len(nq.plots.coefficients_against_overlap().lines)
+        2
+    """
     ax = _axes(ax)
     overlaps = np.linspace(-0.99, 0.99, 199)
     own, other = np.array([orthogonalize(_pair(overlap))[0] for overlap in overlaps]).T
@@ -98,7 +122,16 @@ def coefficients_against_overlap(*, ax: Axes | None = None) -> Axes:
 
 
 def hydrogen_overlap(farthest: float = 8.0, *, ax: Axes | None = None) -> Axes:
-    """S, γ and α against the distance between two hydrogen 1s orbitals."""
+    """Curves of S, γ and α against the distance between two hydrogen 1s orbitals.
+
+    Args:
+        farthest: the largest distance, in bohr.
+        ax: the axes to draw on; left out, those of a new figure.
+
+    Examples:
+        >>> nq.plots.hydrogen_overlap(6.0).get_xlabel()
+        'distance / bohr'
+    """
     ax = _axes(ax)
     distances = np.linspace(farthest / 200, farthest, 200)
     planes = [plane_geometry(overlap) for overlap in _overlap_1s(distances)]
@@ -118,9 +151,21 @@ def hydrogen_contours(
     orbital: int = 0,
     *,
     ax: Axes | None = None,
-    **options: Any,
+    **options: Unpack[SchemeOptions],
 ) -> Axes:
-    """Contours of one orthogonalized orbital of two hydrogen 1s, in a plane through the nuclei."""
+    """Contours of one orthogonalized orbital of two hydrogen 1s, in a plane through the nuclei.
+
+    Args:
+        distance: between the nuclei, in bohr.
+        method: the orthogonalization scheme.
+        orbital: which of the two to draw, 0 or 1.
+        ax: the axes to draw on; left out, those of a new figure.
+        options: the keywords of `orthogonalize`, such as `weights`.
+
+    Examples:
+        >>> nq.plots.hydrogen_contours(2.0, "canonical", 1).get_title()
+        'canonical $ψ_1$'
+    """
     if orbital not in (0, 1) or not distance > 0:
         raise InputError("orbital must be 0 or 1, and the distance positive")
     column = orthogonalize(_pair(_overlap_1s(distance)), method, **options)[:, orbital]
@@ -139,13 +184,25 @@ def hydrogen_contours(
 
 
 def heat_map(
-    matrix: Any,
+    matrix: ArrayLike,
     labels: Sequence[str] | None = None,
     *,
     title: str = "",
     ax: Axes | None = None,
 ) -> Axes:
-    """A matrix such as S or C, with `labels` on its rows. Complex entries show their modulus."""
+    """A picture of a matrix such as S or C. Complex entries show their modulus.
+
+    Args:
+        matrix: a matrix of numbers.
+        labels: a name for each row, shown if there are 30 at most.
+        title: the text above the picture.
+        ax: the axes to draw on; left out, those of a new figure.
+
+    Examples:
+        >>> water = nq.load("water")
+        >>> nq.plots.heat_map(water.overlap, water.labels, title="S").get_title()
+        'S'
+    """
     values = as_array(matrix, "matrix")
     if values.ndim != 2 or values.dtype == object:
         raise InputError("a heat map takes a matrix of numbers")
@@ -170,7 +227,20 @@ def structure_weights(
     *,
     ax: Axes | None = None,
 ) -> Axes:
-    """Bars for the determinants or structures that weigh most in one root of a solution."""
+    """Bars for the determinants or structures that weigh most in one root of a solution.
+
+    Args:
+        solution: what `solve` returned.
+        count: how many bars to draw.
+        kind: the kind of weight, as in `Solution.weights`.
+        root: the state, counted from 0.
+        ax: the axes to draw on; left out, those of a new figure.
+
+    Examples:
+        >>> dimer = nq.Integrals(np.eye(2), [[0, -1], [-1, 0]], electrons=2)
+        >>> nq.plots.structure_weights(nq.solve(dimer)).get_title()
+        'Root 0: -2.000000 hartree'
+    """
     labels, weights = zip(*solution.leading(count, kind, root, named=True), strict=True)
     ax = _axes(ax)
     ax.bar_label(ax.barh(range(len(labels)), weights, color=_NEW), fmt="{:z.3f}", padding=3)

@@ -94,6 +94,7 @@ def _in_frame(
 ) -> "tuple[Integrals, str | Array | None, dict[str, Any]]":
     """The integrals, their frame, and its keywords. A flag of one scheme alone chooses that one."""
     from nonorth2q.orbitals.named_bases import above_threshold
+    from nonorth2q.orbitals.orthogonalization import SCHEMES
     from nonorth2q.orbitals.overlap import is_singular
 
     if frame is None:
@@ -105,6 +106,8 @@ def _in_frame(
         }
         frame = next((name for name, flag in implied.items() if flag is not None), None)
     name = frame if isinstance(frame, str) else None
+    if name not in (None, *(names := ("lowdin", "biorthogonal", *SCHEMES))):
+        raise InputError(f"--frame takes {', '.join(names)}, or an .npy or .npz file, not {name!r}")
     if flags.measure and name != "weighted":
         raise InputError(f"--weights {flags.measure} goes only with --frame weighted")
     integrals = source.read()

@@ -1,5 +1,6 @@
 """The input of a command, with the flags that say how to read it."""
 
+import re
 from dataclasses import dataclass
 from enum import StrEnum
 from fractions import Fraction
@@ -8,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+from nonorth2q.cli.options import parse_list
 from nonorth2q.errors import InputError
 
 if TYPE_CHECKING:
@@ -54,7 +56,14 @@ class Input:
     ] = None
     eri_order: Annotated[
         EriOrder | None,
-        _flag("Of a plain two-electron array: chemists, physicists or openfermion.", "ORDER"),
+        _flag("Of two-electron integrals: chemists, physicists or openfermion.", "ORDER"),
+    ] = None
+    fragments: Annotated[
+        str | None,
+        _flag("The atoms of each fragment, as 0,1,2/3-5; or bonds, to find them.", "GROUPS"),
+    ] = None
+    fragment_charges: Annotated[
+        str | None, _flag("The charge of each fragment, as -1,1.", "LIST")
     ] = None
 
     @property
@@ -111,6 +120,8 @@ class Input:
             "threshold": self.threshold,
             "symmetry": self.symmetry,
             "eri_order": self.eri_order and str(self.eri_order),
+            "fragments": None if self.fragments is None else _atom_groups(self.fragments),
+            "fragment_charges": parse_list(self.fragment_charges, int, "--fragment-charges"),
         }
 
     def _with_state(self, integrals: "Integrals") -> "Integrals":
@@ -124,3 +135,20 @@ class Input:
         if self.spin is None:
             return integrals
         return integrals.replace(spin_projection=self.total_spin)
+
+
+def _atom_groups(text: str) -> str | list[list[int]]:
+    """The value of --fragments, which may also be written as in Python: [[0, 1, 2], [3]]."""
+    if text.lower() == "bonds":
+        return "bonds"
+    groups: list[list[int]] = []
+    for group in re.split(r"[/;]|\]\s*,\s*\[", text.strip("[] ")):
+        groups.append([])
+        for word in group.replace(",", " ").split():
+            span = re.fullmatch(r"(\d{1,6})(?:-(\d{1,6}))?", word)
+            if not span or not (atoms := range(int(span[1]), int(span[2] or span[1]) + 1)):
+                raise InputError(
+                    f"--fragments takes the atoms of each, as 0,1,2/3-5, or bonds, not {text!r}"
+                )
+            groups[-1] += atoms
+    return groups

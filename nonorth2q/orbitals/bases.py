@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 import sympy
@@ -18,16 +17,24 @@ from nonorth2q.orbitals.arrays import (
     exact_entries,
     is_exact,
 )
-from nonorth2q.orbitals.orthogonalization import orthogonalize
+from nonorth2q.orbitals.orthogonalization import Matrix, MatrixLike, orthogonalize
 from nonorth2q.orbitals.overlap import EPSILON, as_overlap, overlap_power
 
 
-def reciprocal_basis(S: Any) -> Any:
-    """C = S⁻¹: the orbitals χ̃ = χC, with ⟨χ̃_i|χ_j⟩ = δ_ij."""
+def reciprocal_basis(S: MatrixLike) -> Matrix:
+    """The matrix C = S⁻¹ of the reciprocal orbitals χ̃ = χC, for which ⟨χ̃_i|χ_j⟩ = δ_ij.
+
+    Args:
+        S: the overlap matrix. A SymPy matrix gives an exact SymPy matrix.
+
+    Examples:
+        >>> nq.reciprocal_basis([[1, 0.6], [0.6, 1]]).round(4).tolist()
+        [[1.5625, -0.9375], [-0.9375, 1.5625]]
+    """
     return _like_input(overlap_power(as_overlap(S), -1))
 
 
-def as_orthonormal(C: Any, overlap: Array) -> Array:
+def as_orthonormal(C: MatrixLike, overlap: Array) -> Array:
     """`C` as an array, if its columns are orthonormal in the overlap."""
     matrix = as_array(C, "the basis")
     matrix = matrix if is_exact(overlap) else as_numbers(matrix, "the basis")
@@ -51,22 +58,29 @@ def as_orthonormal(C: Any, overlap: Array) -> Array:
 
 
 def overlapping_pairs(
-    S: Any,
+    S: MatrixLike,
     pairs: Sequence[tuple[int, int]],
     *,
-    mixing: Any = None,
-    overlap: Any = None,
-    basis: Any = None,
-) -> Any:
-    """C for orbitals that overlap only within the chosen pairs.
+    mixing: MatrixLike | sympy.Expr | None = None,
+    overlap: MatrixLike | sympy.Expr | None = None,
+    basis: MatrixLike | None = None,
+) -> Matrix:
+    """The matrix C of orbitals χC that overlap only within the chosen pairs.
 
     Each pair of orthonormal orbitals becomes (ψ_i + aψ_j)/√(1+a²) and (ψ_j + aψ_i)/√(1+a²), whose
     overlap is 2a/(1+a²).
 
     Args:
+        S: the overlap matrix of the orbitals χ.
+        pairs: the pairs (i, j). No orbital may stand in two.
         mixing: a, one for all pairs or one for each.
         overlap: in place of `mixing`, the overlap to reach.
         basis: the matrix of the orthonormal orbitals ψ; left out, Löwdin's.
+
+    Examples:
+        >>> C = nq.overlapping_pairs(np.eye(3), [(0, 1)], overlap=0.6)
+        >>> (C.T @ C).round(6).tolist()
+        [[1.0, 0.6, 0.0], [0.6, 1.0, 0.0], [0.0, 0.0, 1.0]]
     """
     metric = as_overlap(S)
     start = np.array(orthogonalize(metric)) if basis is None else as_orthonormal(basis, metric)
@@ -98,10 +112,19 @@ def overlapping_pairs(
     return _like_input(result)
 
 
-def overlap_series(S: Any, power: Fraction | float = -0.5, order: int = 2) -> Any:
-    """S^power ≈ Σ_n C(power, n) sⁿ up to n = `order`, where s = S − 1.
+def overlap_series(S: MatrixLike, power: Fraction | float = -0.5, order: int = 2) -> Matrix:
+    """The series S^power ≈ Σ_n C(power, n) sⁿ, where s = S − 1.
 
     It is refused where the series diverges: where the spectral radius of s is 1 or more.
+
+    Args:
+        S: the overlap matrix. A SymPy matrix gives an exact SymPy matrix.
+        power: the exponent.
+        order: the highest power n of s that is kept.
+
+    Examples:
+        >>> nq.overlap_series([[1, 0.2], [0.2, 1]]).round(4).tolist()
+        [[1.015, -0.1], [-0.1, 1.015]]
     """
     overlap = as_overlap(S)
     small, exponent = (
@@ -123,5 +146,5 @@ def overlap_series(S: Any, power: Fraction | float = -0.5, order: int = 2) -> An
     return _like_input(total)
 
 
-def _like_input(array: Array) -> Any:
+def _like_input(array: Array) -> Matrix:
     return sympy.Matrix(array) if is_exact(array) else array

@@ -9,7 +9,7 @@ from nonorth2q.errors import InputError
 from nonorth2q.orbitals.arrays import Array
 from nonorth2q.orbitals.bases import as_orthonormal
 from nonorth2q.orbitals.integrals import Integrals
-from nonorth2q.orbitals.orthogonalization import SCHEMES, orthogonalize
+from nonorth2q.orbitals.orthogonalization import SCHEMES, MatrixLike, orthogonalize
 
 
 def binding_weights(integrals: Integrals) -> Array:
@@ -30,7 +30,9 @@ def above_threshold(integrals: Integrals) -> Integrals:
     return kept.replace(threshold=None)
 
 
-def orthonormal_basis(integrals: Integrals, basis: Any, options: Mapping[str, Any]) -> Array:
+def orthonormal_basis(
+    integrals: Integrals, basis: str | MatrixLike, options: Mapping[str, Any]
+) -> Array:
     """C for a matrix, or for the name of a scheme with the options of `orthogonalize`."""
     if unknown := sorted(set(options).difference(*SCHEMES.values())):
         raise InputError(f"{unknown[0]} is not an option of any orthogonalization scheme")

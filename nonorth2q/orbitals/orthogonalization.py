@@ -1,7 +1,7 @@
 """Orthonormal orbitals ψ = χC, with C†SC = 1."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypedDict
 
 import numpy as np
 import scipy.linalg
@@ -25,6 +25,16 @@ SCHEMES = {
     "weighted": {"weights"},
     "staged": {"core", "weights"},
 }
+
+
+class SchemeOptions(TypedDict, total=False):
+    """The keywords of `orthogonalize`, for functions that pass them on."""
+
+    weights: MatrixLike | None
+    order: Sequence[int] | None
+    threshold: float | None
+    core: Sequence[int] | None
+    unitary: MatrixLike | None
 
 
 def orthogonalize(

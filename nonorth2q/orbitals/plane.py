@@ -3,13 +3,14 @@
 After Soliveréz and Gagliano, "Orthonormalization on the Plane: A Geometric Approach".
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import sympy
 
 from nonorth2q.errors import InputError
 from nonorth2q.orbitals.arrays import as_array, is_exact
+from nonorth2q.orbitals.orthogonalization import Matrix, MatrixLike
 from nonorth2q.orbitals.overlap import as_overlap
 
 
@@ -22,13 +23,22 @@ class Plane(NamedTuple):
         square_roots: the four square roots of their overlap matrix, the positive definite first.
     """
 
-    gamma: Any
-    alpha: Any
-    square_roots: tuple[Any, ...]
+    gamma: float | sympy.Expr
+    alpha: float | sympy.Expr
+    square_roots: tuple[Matrix, ...]
 
 
-def plane_geometry(S: Any) -> Plane:
-    """The angles and square roots for the overlap S: a number, a SymPy value or [[1,S],[S,1]]."""
+def plane_geometry(S: MatrixLike | sympy.Expr) -> Plane:
+    """The angles between two real normalised orbitals, and the square roots of their overlap.
+
+    Args:
+        S: their overlap cos γ, as a number, a SymPy value, or the matrix [[1, S], [S, 1]].
+
+    Examples:
+        >>> plane = nq.plane_geometry(0.5)
+        >>> np.degrees([plane.gamma, plane.alpha]).round(6).tolist()
+        [60.0, 15.0]
+    """
     value = as_array(S, "overlap")
     matrix = as_overlap([[1, value[()]], [value[()], 1]] if value.ndim == 0 else value)
     if matrix.shape != (2, 2) or any(matrix.diagonal() != 1) or matrix[0, 1] != matrix[1, 0]:

@@ -146,6 +146,12 @@ def test_a_threshold_lets_every_command_take_a_singular_overlap(run):
         assert run(f"solve {source} --json")["energies"] == pytest.approx([FULL_CI])
 
 
+@pytest.mark.parametrize("groups", ["0-1/2", "0,1/2", "'[[0, 1], [2]]'"])
+def test_fragments(run, groups):
+    run(f"export water --fragments {groups} --fragment-charges -1,1 --out f.npz")
+    assert [(f.atoms, f.electrons) for f in nq.load("f.npz").fragments] == [((0, 1), 10), ((2,), 0)]
+
+
 def test_the_order_of_a_plain_array(run):
     h2 = nq.load("h2.xyz", "sto-3g")
     eri = h2.eri.transpose(0, 2, 3, 1)
@@ -206,6 +212,8 @@ def test_plain_flags_show_no_type(run, command):
         ("srh --spin 1 --pair-model mixed", "closed shell"),
         ("srh --occupied c.npy", "goes with --pair-model"),
         ("solve --threshold -1", "--threshold"),
+        ("export --frame best", "--frame takes lowdin"),
+        ("solve H2 --fragments 1-0", "--fragments takes"),
         ("solve --symmetry 5", "4 or 8"),
     ],
 )

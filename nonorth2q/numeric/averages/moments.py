@@ -1,7 +1,6 @@
 """Moments of the spectrum of one spin space, without diagonalising."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -23,22 +22,33 @@ class Moments:
         width: the standard deviation of the levels.
     """
 
-    traces: tuple[Any, ...]
-    mean: Any
-    width: Any
+    traces: tuple[float | complex, ...]
+    mean: float | complex
+    width: float | complex
 
     @property
     def dimension(self) -> int:
         """The number of levels."""
-        return int(self.traces[0])
+        return int(self.traces[0].real)
 
 
 def spectral_moments(
     integrals: Integrals, electrons: int | None = None, spin: float | None = None, order: int = 2
 ) -> Moments:
-    """Tr Ĥ, Tr Ĥ², … to the power `order` over one spin space, with its mean and its width.
+    """The traces Tr Ĥ, Tr Ĥ², … over one spin space, with the mean and the width of its levels.
 
     The formulas are `trace(hamiltonian() ** n)`. Tr Ĥ² costs K⁴ operations and Tr Ĥ³ costs K⁶.
+
+    Args:
+        integrals: over spatial orbitals.
+        electrons: their number; left out, that of the integrals.
+        spin: the total spin S; left out, the M that the integrals carry, or the lowest.
+        order: the highest power of Ĥ, at least 2.
+
+    Examples:
+        >>> moments = nq.spectral_moments(nq.load("water"), spin=1)
+        >>> print(moments.dimension, round(moments.mean, 4), round(moments.width, 4))
+        210 -70.3386 12.9119
     """
     count, total_spin = spin_space(integrals, electrons, spin)
     order = as_count(order, "order, for a width,", 2)

@@ -29,8 +29,15 @@ def explicit_reduced_hamiltonian(
     """The tensor of `reduced_hamiltonian`, from the CI matrix over all spin-adapted states.
 
     Args:
+        integrals, electrons, spin, order: as for `reduced_hamiltonian`.
         through: "transitions" contracts the CI matrix with the transition density matrices
             (Eq. 15); "eigenstates" sums each energy times the density of its state (Eq. 17).
+
+    Examples:
+        >>> integrals = nq.testing.random_integrals(3, seed=0, electrons=2)
+        >>> explicit = nq.testing.explicit_reduced_hamiltonian(integrals)
+        >>> np.allclose(explicit, nq.reduced_hamiltonian(integrals).tensor)
+        True
     """
     if through not in ("transitions", "eigenstates"):
         raise InputError(f'through must be "transitions" or "eigenstates", not {through!r}')

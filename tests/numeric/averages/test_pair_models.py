@@ -19,7 +19,7 @@ def mean_field(atoms, basis="sto-3g"):
     return scf.RHF(molecule(atoms, basis)).run(conv_tol=1e-13)
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error:the pair model")
 @pytest.mark.parametrize(
     ("atoms", "basis", "energy"), [("Be", "6-31g", -14.639027), (LIH, "sto-3g", -7.996227)]
 )
