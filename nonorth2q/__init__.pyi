@@ -2,6 +2,7 @@
 
 from . import plots as plots
 from . import testing as testing
+from .algebra.derivatives import diff as diff
 from .algebra.expression import Expression as Expression
 from .algebra.expression import Tensor as Tensor
 from .algebra.folding import define as define
@@ -28,6 +29,7 @@ from .algebra.parsing.sympy_form import from_sympy as from_sympy
 from .algebra.parsing.sympy_form import to_sympy as to_sympy
 from .algebra.series import expand_overlap as expand_overlap
 from .algebra.simplification import simplify as simplify
+from .algebra.states import cumulants as cumulants
 from .algebra.sums import Sum as Sum
 from .algebra.sums import blocks as blocks
 from .algebra.tensors import delta as delta
@@ -73,6 +75,7 @@ from .orbitals.integrals import Integrals as Integrals
 from .orbitals.mean_field import freeze_core as freeze_core
 from .orbitals.orthogonalization import orthogonalize as orthogonalize
 from .orbitals.plane import plane_geometry as plane_geometry
+from .theory.assumptions import assume as assume
 from .theory.cluster import cluster_operator as cluster_operator
 from .theory.cluster import residual as residual
 from .theory.cluster import similarity_transform as similarity_transform
@@ -80,6 +83,8 @@ from .theory.hamiltonians import hamiltonian as hamiltonian
 from .theory.hamiltonians import hamiltonian_tensors as hamiltonian_tensors
 from .theory.operators import number_operator as number_operator
 from .theory.operators import spin_squared as spin_squared
+from .theory.perturbation import denominator as denominator
+from .theory.perturbation import resolvent as resolvent
 from .theory.references import expectation as expectation
 from .theory.traces import spin_space_dimension as spin_space_dimension
 from .theory.traces import trace as trace

@@ -1,17 +1,29 @@
-"""Series in s = S − 1, for orbitals that are nearly orthonormal."""
+"""Series in the overlap: in s = S − 1, or in the blocks of S between parts."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from fractions import Fraction
+from functools import cache
+from itertools import pairwise, product
+from typing import TypeAlias
 
 from nonorth2q.algebra.expression import Expression, Operand, Tensor, as_expression
 from nonorth2q.algebra.tensors import builtin_tensor, delta, overlap
-from nonorth2q.algebra.term.collector import collect
-from nonorth2q.algebra.term.definitions import expand_definitions
-from nonorth2q.algebra.term.scalars import Scalar
+from nonorth2q.algebra.term.collector import added
+from nonorth2q.algebra.term.definitions import (
+    Formula,
+    confined_formula,
+    expand_definitions,
+    slot_labels,
+    times_formulas,
+)
+from nonorth2q.algebra.term.labels import kind_for
+from nonorth2q.algebra.term.scalars import tidy
+from nonorth2q.algebra.term.spaces import NOWHERE, Space, covering
 from nonorth2q.algebra.term.style import spell_in_frame
-from nonorth2q.algebra.term.symbols import DELTA
-from nonorth2q.algebra.term.terms import Factors, Term, first_unused
+from nonorth2q.algebra.term.symbols import DELTA, OVERLAP, Symbol, overlap_symbol
+from nonorth2q.algebra.term.terms import ONE, Factor, Term, Terms
 from nonorth2q.counts import as_count
+from nonorth2q.errors import InputError
 
 OFF_DIAGONAL = builtin_tensor(
     Tensor("s", 2, hermitian=True),
@@ -20,48 +32,157 @@ OFF_DIAGONAL = builtin_tensor(
     lambda i, j: overlap(i, j) - delta(i, j),
 )
 _SMALL = OFF_DIAGONAL._symbol
+_ENDS = _ROW, _COLUMN = slot_labels(2)
+
+Series: TypeAlias = list[Formula]  # by order, in the slots of a matrix
+# What stays of a factor, and the series that it brings with the labels of each.
+Expansion: TypeAlias = tuple[list[Factor], list[tuple[tuple[int, ...], Series]]]
 
 
-def expand_overlap(x: Operand, order: int) -> Expression:
-    """x with S^p = Σ_n C(p,n) sⁿ, where s = S − 1, up to the total power `order` of s.
+def expand_overlap(
+    x: Operand, order: int, *, between: Iterable[Space] = (), products: Iterable[Tensor] = ()
+) -> Expression:
+    """x as a series in the overlap, S^p = Σ_n C(p,n) sⁿ with s = S − 1.
 
-    The powers of S inside h̃, g̃ and G are expanded too. The ladders stay those in which x is
-    written, so use `rewrite` first to choose them. The series converges while every eigenvalue
-    of s lies between −1 and 1.
+    The powers of S inside h̃, g̃, G and other definitions are expanded too. The ladders stay those
+    in which x is written, so use `rewrite` first to choose them. The series converges while every
+    eigenvalue of s lies between −1 and 1.
+
+    Args:
+        x: any expression.
+        order: the highest total power of the small quantity.
+        between: disjoint spaces. Only the blocks of S between two of them are then small, and the
+            blocks within each are inverted exactly: S⁻¹ = X − X S_AB X + …. The orbitals that
+            they leave out form one more space.
+        products: with `between`, tensors whose pairs of slots are products of two orbitals, as
+            those of h and (ik|jl) are. A pair between two spaces counts as one order too.
+
+    Examples:
+        >>> p, q = nq.indices("p q")
+        >>> nq.expand_overlap(nq.overlap(p, q, -1), 1)
+        -s[p,q] + δ[p,q]
+        >>> A, B = nq.partition("A B")
+        >>> (m,), (k,) = nq.indices("μ", A), nq.indices("κ", B)
+        >>> series = nq.expand_overlap(nq.overlap(m, k, -1), 1, between=(A, B))
+        >>> nq.assume(series, orthonormal=[A, B])
+        -S[μ,κ]
     """
-    order = as_count(order, "order")
-    x = as_expression(x)
-    terms = expand_definitions(x._terms, lambda symbol: symbol != _SMALL)
-    return Expression(
-        collect(
-            (part, coefficient * weight)
-            for term, coefficient in terms.items()
-            for part, weight in _expand(spell_in_frame(term, x._style), order)
-        ),
-        x._style,
+    order, x, products = as_count(order, "order"), as_expression(x), list(products)
+    spaces = [between] if isinstance(between, Space) else list(between)
+    if any(not isinstance(tensor, Tensor) or tensor.rank % 2 for tensor in products):
+        raise InputError("products takes tensors whose slots come in pairs, such as h and g")
+    if products and not spaces:
+        raise InputError("products counts the pairs between spaces, so it needs between=")
+    counted = {tensor._symbol for tensor in products}
+    if spaces:
+        expand = _between(covering(spaces, "between"), counted, order)
+    else:
+        expand = _about_unity(order)
+    terms = expand_definitions(x._terms, lambda s: s.plain not in (counted if spaces else [_SMALL]))
+    pieces = (
+        {term: tidy(coefficient * weight) for term, weight in piece.items()}
+        for original, coefficient in terms.items()
+        for piece in _expanded(spell_in_frame(original, x._style), expand, order)
     )
+    return Expression(added({}, *pieces), x._style)
 
 
-def _expand(term: Term, order: int) -> Iterator[tuple[Term, Scalar]]:
-    kept = tuple(factor for factor in term[0] if not factor[0].power)
-    powers = [factor for factor in term[0] if factor[0].power]
+def _expanded(term: Term, expand: Callable[[Factor], Expansion], order: int) -> Iterator[Terms]:
+    expansions = list(map(expand, term[0]))
+    kept = (tuple(factor for factors, _ in expansions for factor in factors), term[1])
+    series = [entry for _, entries in expansions for entry in entries]
 
-    def extend(done: int, room: int, fresh: int) -> Iterator[tuple[Factors, Fraction]]:
-        if done == len(powers):
-            yield kept, Fraction(1)
+    def choices(done: int, room: int) -> Iterator[list[tuple[tuple[int, ...], Formula]]]:
+        if done == len(series):
+            yield []
             return
-        symbol, (row, column) = powers[done]
-        exponent, binomial = Fraction(symbol.power or 0, 2), Fraction(1)
-        for n in range(room + 1):
-            stops = [row, *range(fresh, fresh + 4 * (n - 1), 4), column]
-            chain = tuple((_SMALL if n else DELTA, (stops[m], stops[m + 1])) for m in range(n or 1))
-            for factors, weight in extend(done + 1, room - n, fresh + 4 * n):
-                yield factors + chain, weight * binomial
-            binomial *= (exponent - n) / (n + 1)
-            if not binomial:
-                return
+        labels, formulas = series[done]
+        for n, formula in enumerate(formulas[: room + 1]):
+            for rest in choices(done + 1, room - n) if formula else ():
+                yield [(labels, formula), *rest]
 
-    room = order - sum(symbol == _SMALL for symbol, _ in kept)
-    if room >= 0:
-        for factors, weight in extend(0, room, first_unused(term)):
-            yield (factors, term[1]), weight
+    return (times_formulas(kept, chosen) for chosen in choices(0, order))
+
+
+def _about_unity(order: int) -> Callable[[Factor], Expansion]:
+    @cache
+    def binomial_series(symbol: Symbol) -> Series:
+        exponent, binomial = Fraction(symbol.power or 0, 2), Fraction(1)
+        series: Series = [[((((DELTA, _ENDS),), ()), 1)]]
+        for n in range(1, order + 1):
+            binomial *= (exponent - n + 1) / n
+            stops = [_ROW, *(4 * m + symbol.within for m in range(n - 1)), _COLUMN]
+            chain = tuple((_SMALL, pair) for pair in pairwise(stops))
+            series.append([((chain, ()), binomial)] if binomial else [])
+        return series
+
+    def expand(factor: Factor) -> Expansion:
+        symbol, labels = factor
+        if symbol.power:
+            return [], [(labels, binomial_series(symbol))]
+        return [factor], [((), [[], [(ONE, 1)]])] * (symbol == _SMALL)
+
+    return expand
+
+
+def _between(
+    spaces: list[Space], counted: set[Symbol], order: int
+) -> Callable[[Factor], Expansion]:
+    # A pair of labels is within one space, or between two.
+    masks: Series = [
+        [x for a in spaces for x in confined_formula((), {_ROW: a, _COLUMN: ~a if apart else a})]
+        for apart in (False, True)
+    ]
+
+    @cache
+    def power_series(symbol: Symbol) -> Series | None:
+        parts = [part for space in spaces if (part := space & symbol.block) is not NOWHERE]
+        if len(parts) == 1:
+            return None
+        exponent = Fraction(symbol.power or 0, 2)
+        if exponent.denominator != 1:
+            raise InputError(
+                f"the power {exponent} of S has no closed series in the overlap between parts; "
+                "write x in other ladders with rewrite, or expand in S − 1"
+            )
+        if exponent < 0:
+            base = [[*_inverse_chains(parts, n)] for n in range(order + 1)]
+        else:
+            base = [
+                [*times_formulas((((OVERLAP, _ENDS),), ()), [(_ENDS, m)]).items()] for m in masks
+            ]
+        series: Series = list(base)
+        for _ in range(abs(exponent.numerator) - 1):
+            series = _matrix_product(series, base, order)
+        return series
+
+    def expand(factor: Factor) -> Expansion:
+        symbol, labels = factor
+        if symbol == OVERLAP or symbol.plain in counted:
+            return [factor], [(labels[n : n + 2], masks) for n in range(0, len(labels), 2)]
+        series = power_series(symbol) if symbol.power else None
+        return ([factor], []) if series is None else ([], [(labels, series)])
+
+    return expand
+
+
+def _inverse_chains(parts: list[Space], order: int) -> Iterator[tuple[Term, int]]:
+    """(−1)ⁿ X S X … S X, where each X inverts the block of one part and each S joins two."""
+    for path in product(map(kind_for, parts), repeat=order + 1):
+        if all(first != second for first, second in pairwise(path)):
+            ends = [(8 * n + kind, 8 * n + 4 + kind) for n, kind in enumerate(path)]
+            chain = [
+                (overlap_symbol(-2, kind), pair) for kind, pair in zip(path, ends, strict=True)
+            ]
+            chain += [(OVERLAP, (left[1], right[0])) for left, right in pairwise(ends)]
+            chain += [(DELTA, (_ROW, ends[0][0])), (DELTA, (_COLUMN, ends[-1][1]))]
+            yield (tuple(chain), ()), (-1) ** order
+
+
+def _matrix_product(left: Sequence[Formula], right: Sequence[Formula], order: int) -> Series:
+    totals: list[Terms] = [{} for _ in range(order + 1)]
+    for (m, first), (n, second) in product(enumerate(left), enumerate(right)):
+        if m + n <= order:
+            term = times_formulas(ONE, [((_ROW, 0), first), ((0, _COLUMN), second)])
+            totals[m + n] = added(totals[m + n], term)
+    return [[*total.items()] for total in totals]

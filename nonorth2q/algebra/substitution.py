@@ -47,13 +47,8 @@ def substitute(
                 "a scalar, and a tensor a function of its indices"
             )
 
-    present = {symbol.plain for factors, _ in terms for symbol, _ in factors}
-    for symbol in functions.keys() - present:
-        if any(other.name == symbol.name and not other.builtin for other in present):
-            raise InputError(
-                f"the tensor {symbol.name} in the expression has another symmetry than the one to "
-                f"replace; take it from x.tensors[{symbol.name!r}]"
-            )
+    for symbol in functions:
+        require_same_declaration(terms, symbol)
 
     def hides_a_target(symbol: Symbol) -> bool:
         """Whether the definition of a tensor such as G holds something that is replaced."""
@@ -86,6 +81,16 @@ def substitute(
     if functions or denominators:
         terms = replace_factors(terms, rule)
     return terms, style
+
+
+def require_same_declaration(terms: Terms, symbol: Symbol) -> None:
+    """Refuse a tensor that is absent from the terms, where a user's tensor of its name is not."""
+    present = {own.plain for factors, _ in terms for own, _ in factors}
+    if symbol not in present and any(s.name == symbol.name and not s.builtin for s in present):
+        raise InputError(
+            f"the tensor {symbol.name} in the expression has another symmetry than the one that "
+            f"was given; take it from x.tensors[{symbol.name!r}]"
+        )
 
 
 def _checked_label(old: Index, new: object) -> int:

@@ -97,7 +97,7 @@ def check_formulas(formulas: Formulas, integrals: Integrals) -> Report:
     )
     checks = list(ladder_checks(formulas, small))
     generalized = {}
-    if integrals.core is None and integrals.eri is None:
+    if integrals.core is None and not integrals.has_eri:
         notes.append("There is only an overlap matrix, so no check of Ĥ ran.")
     else:
         checks += [*hamiltonian_checks(formulas, small), determinant_check(formulas, integrals)]

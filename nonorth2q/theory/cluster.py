@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from concurrent.futures import Executor
 from fractions import Fraction
 from math import factorial, prod
+from numbers import Integral
 
 from nonorth2q.algebra import view
 from nonorth2q.algebra.expression import Expression, Operand, Tensor, as_expression
-from nonorth2q.algebra.indices import DOWN, UP, Orbital
+from nonorth2q.algebra.indices import DOWN, UP, Index, Orbital
 from nonorth2q.algebra.ladders import b_dag, b_tilde
 from nonorth2q.algebra.ordering import commutator_series
 from nonorth2q.algebra.term.budget import MAX_TERMS
@@ -18,30 +19,78 @@ from nonorth2q.errors import InputError
 from nonorth2q.theory.references import expectation
 
 
-def cluster_operator(rank: int, *, spin_orbitals: bool = True) -> Expression:
+def cluster_operator(
+    rank: int,
+    name: str = "t",
+    de_excitation: bool = False,
+    *,
+    spin_orbitals: bool = True,
+    electrons: int = 0,
+) -> Expression:
     """T₁ + … + T_rank, where T₂ = ¼ Σ t2[a,b,i,j] b†_a b†_b b̃_j b̃_i with antisymmetric t2.
 
-    Without `spin_orbitals`, T₂ = ½ Σ t2[a,b,i,j] E^{ab}_{ij}, with t2[a,b,i,j] = t2[b,a,j,i].
+    The slots of an amplitude list the creators and then the annihilators.
+
+    Args:
+        rank: the highest rank. It counts the holes or the particles, whichever are more.
+        name: the stem of the amplitudes' names, such as "l" for Λ or "r" for R.
+        de_excitation: the operator that undoes such excitations, as in
+            Λ₂ = ¼ Σ l2[i,j,a,b] b†_i b†_j b̃_b b̃_a.
+        spin_orbitals: if False, T₂ = ½ Σ t2[a,b,i,j] E^{ab}_{ij} with t2[a,b,i,j] = t2[b,a,j,i].
+        electrons: how many electrons the excitations add. With −1 it ionises,
+            R = Σ r1[i] b̃_i + ½ Σ r2[a,i,j] b†_a b̃_j b̃_i, and with 1 it attaches. In spatial
+            orbitals that one electron has spin up, and the first slot of its kind.
+
+    Examples:
+        >>> nq.cluster_operator(1, "l", de_excitation=True, spin_orbitals=False)
+        Σ_{i∈occ} Σ_{a∈vir} l1[i,a] E^i_a
+        >>> nq.cluster_operator(1, "r", electrons=-1)
+        Σ_{i∈occ} r1[i] b̃_i
     """
-    rank = as_count(rank, "rank", 1)
-    terms = [_excitation(n, spin_orbitals) for n in range(1, rank + 1)]
+    if isinstance(electrons, bool) or not isinstance(electrons, Integral):
+        raise InputError(f"electrons is the whole number that the operator adds, not {electrons!r}")
+    if not isinstance(name, str):
+        raise InputError(f"name must be a string, not {name!r}; give spin_orbitals= by keyword")
+    if abs(electrons) > 1 and not spin_orbitals:
+        raise InputError(
+            "two unpaired electrons can couple to several spins, so in spatial orbitals electrons "
+            "must be -1, 0 or 1; use spin orbitals"
+        )
+    lowest = max(1, abs(electrons))
+    terms = []
+    for n in range(lowest, as_count(rank, "rank", lowest) + 1):
+        sides = [(Space.VIRTUAL, n + min(electrons, 0)), (Space.OCCUPIED, n - max(electrons, 0))]
+        terms.append(
+            _excitation(f"{name}{n}", *sides[:: -1 if de_excitation else 1], spin_orbitals)
+        )
     return view.from_terms(terms, view.frame_marker(view.DIRECT, view.RECIPROCAL, spin_orbitals))
 
 
-def _excitation(rank: int, spin_orbitals: bool) -> view.Term:
-    summed = view.summed_indices([Space.VIRTUAL, Space.OCCUPIED, Space.SPIN] * rank)
-    particles, holes = summed[0::3], summed[1::3]
-    spins = [None if spin_orbitals else spin for spin in summed[2::3]]
-    symmetry: list[Generator] = antisymmetric(2 * rank, range(rank), range(rank, 2 * rank))
+def _excitation(
+    name: str, created: tuple[Space, int], removed: tuple[Space, int], spin_orbitals: bool
+) -> view.Term:
+    """One rank. Each side is a space with the number of its ladders; the last ones are paired."""
+    (upper_space, ups), (lower_space, lows) = created, removed
+    pairs, slots = min(ups, lows), ups + lows
+    summed = view.summed_indices([upper_space] * ups + [lower_space] * lows + [Space.SPIN] * pairs)
+    symmetry: list[Generator] = antisymmetric(slots, range(ups), range(ups, slots))
+    orders = factorial(ups) * factorial(lows)
+    spins: list[Index | None] = [None] * max(ups, lows)
     if not spin_orbitals:
-        pairs = zip(symmetry[: rank - 1], symmetry[rank - 1 :], strict=True)
-        symmetry = [(upper[:rank] + lower[rank:], 1) for (upper, _), (lower, _) in pairs]
-    tensor = view.symbol_of(Tensor(f"t{rank}", 2 * rank, symmetry))
-    creators = [view.Ladder(True, view.DIRECT, *x) for x in zip(particles, spins, strict=True)]
-    removers = [view.Ladder(False, view.RECIPROCAL, *x) for x in zip(holes, spins, strict=True)]
-    weight = Fraction(1, factorial(rank) ** (2 if spin_orbitals else 1))
-    amplitude = view.Element(tensor, (*particles, *holes))
-    return view.Term(weight, (amplitude,), (*creators, *removers[::-1]))
+        moves = (
+            antisymmetric(slots, range(ups - pairs, ups)),
+            antisymmetric(slots, range(slots - pairs, slots)),
+        )
+        symmetry = [
+            (upper[:ups] + lower[ups:], 1) for (upper, _), (lower, _) in zip(*moves, strict=True)
+        ]
+        orders, spins = factorial(pairs), [*[UP] * abs(ups - lows), *summed[slots:]]
+    creators = zip(summed[:ups], spins[len(spins) - ups :], strict=True)
+    annihilators = zip(summed[ups:slots], spins[len(spins) - lows :], strict=True)
+    ladders = [view.Ladder(True, view.DIRECT, *where) for where in creators]
+    ladders += [view.Ladder(False, view.RECIPROCAL, *where) for where in annihilators][::-1]
+    amplitude = view.Element(view.symbol_of(Tensor(name, slots, symmetry)), tuple(summed[:slots]))
+    return view.Term(Fraction(1, orders), (amplitude,), tuple(ladders))
 
 
 def similarity_transform(
@@ -59,8 +108,12 @@ def similarity_transform(
         h, t: any two operators.
         order: the most commutators. Four are all there are for a two-body H and excitations T.
         excitations: keep only the scalar and the pure excitations up to this rank.
+        executor, max_terms: as for `normal_order`.
 
-    The other keywords are those of `normal_order`.
+    Examples:
+        >>> H, T = nq.hamiltonian(spin_orbitals=True), nq.cluster_operator(2)
+        >>> len(nq.similarity_transform(nq.normal_product(H), T, excitations=2))
+        48
     """
     order = as_count(order, "order")
     most_creators = None if excitations is None else 2 * as_count(excitations, "excitations")
@@ -69,21 +122,45 @@ def similarity_transform(
 
 
 def residual(
-    x: Operand, particles: Sequence[Orbital] | Orbital = (), holes: Sequence[Orbital] | Orbital = ()
+    x: Operand,
+    particles: Sequence[Orbital] | Orbital = (),
+    holes: Sequence[Orbital] | Orbital = (),
+    *,
+    unpaired: Index | None = None,
 ) -> Expression:
-    """⟨Φ_{ij…}^{ab…}|x|Φ⟩ for `particles` (a, b, …) and `holes` (i, j, …); with none, the energy.
+    """The projection ⟨Φ_{ij…}^{ab…}|x|Φ⟩ on an excited determinant; with none, the energy.
 
     The bra is the dual of b†_a b†_b … b̃_j b̃_i|Φ⟩. In spatial orbitals a and i are up and b and j
     down, which picks out t1[a,i] and t2[a,b,i,j] from a spin-free cluster operator.
+
+    Args:
+        x: any operator.
+        particles, holes: the orbitals (a, b, …) and (i, j, …).
+        unpaired: in spatial orbitals, where one side has an orbital more: the spin of its first.
+            The others then have the opposite spin. `UP` picks out the amplitudes of
+            `cluster_operator(..., electrons=-1)` or `electrons=1`.
+
+    Examples:
+        >>> (a,), (i,) = nq.indices("a", nq.VIRTUAL), nq.indices("i", nq.OCCUPIED)
+        >>> nq.residual(nq.cluster_operator(2), a, i)
+        t1[a,i]
     """
     x = as_expression(x)
     sides = [side if isinstance(side, Sequence) else [side] for side in (holes, particles)]
-    rank = max(map(len, sides))
-    spins = [UP, DOWN] if view.uses_spin_orbitals(x) is False else [None] * rank
-    if rank > len(spins):
+    rank, is_spatial = max(map(len, sides)), view.uses_spin_orbitals(x) is False
+    if is_spatial and rank > 2:
         raise InputError(
             "above doubles no one determinant picks out a spin-free amplitude; choose a bra and "
             'take expectation(bra * x, "fermi")'
         )
-    ladders = [*map(b_dag, sides[0], spins), *reversed([*map(b_tilde, sides[1], spins)])]
+    spins: list[Sequence[Index | None]] = [[UP, DOWN] if is_spatial else [None] * rank] * 2
+    if unpaired is not None:
+        if not is_spatial or unpaired not in (UP, DOWN) or abs(len(sides[0]) - len(sides[1])) != 1:
+            raise InputError(
+                "unpaired is UP or DOWN, for spatial orbitals and one more hole than particles or "
+                "one fewer"
+            )
+        both = [unpaired, DOWN if unpaired == UP else UP]
+        spins = [both[len(side) < rank :] for side in sides]
+    ladders = [*map(b_dag, sides[0], spins[0]), *reversed([*map(b_tilde, sides[1], spins[1])])]
     return expectation(prod(ladders, start=as_expression(1)) * x, "fermi")

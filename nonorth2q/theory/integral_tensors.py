@@ -50,6 +50,12 @@ ANTISYMMETRIZED = builtin_tensor(
     r"\langle {t0}{_}{t1}\|{2}{_}{3}\rangle",
     _antisymmetrized,
 )
+PLAIN_ANTISYMMETRIZED = builtin_tensor(
+    Tensor("v", 4, antisymmetric(4, (0, 1), (2, 3))),
+    "⟨{0}{_}{1}||{2}{_}{3}⟩",
+    r"\langle {0}{_}{1}\|{2}{_}{3}\rangle",
+    lambda i, j, k, l: ERI[i, k, j, l] - ERI[i, l, j, k],
+)
 GENERALIZED = builtin_tensor(
     Tensor("G", 4),
     "{{{t0}{_}{1}|{t2}{_}{3}}}",

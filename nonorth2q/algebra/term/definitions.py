@@ -1,17 +1,20 @@
 """Replacement of tensors by formulas, and of summed spins by their two values."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache
 from itertools import product
 from typing import TypeAlias
 
 from nonorth2q.algebra.term.budget import MAX_TERMS
 from nonorth2q.algebra.term.collector import collect
-from nonorth2q.algebra.term.labels import FIXED, SPIN, SPIN_VALUES, name_label
+from nonorth2q.algebra.term.labels import FIXED, SPIN, SPIN_VALUES, kind_for, name_label
 from nonorth2q.algebra.term.scalars import Scalar
+from nonorth2q.algebra.term.spaces import NOWHERE, Space
+from nonorth2q.algebra.term.splitting import confined
 from nonorth2q.algebra.term.symbols import DELTA, Symbol
 from nonorth2q.algebra.term.terms import (
     Factor,
+    Factors,
     Term,
     Terms,
     conjugate_factors,
@@ -61,6 +64,13 @@ def _products(
             scale = scale * weight
         # A formula need not depend on every index, but its sum must still be done.
         yield keeping_sums((factors, term[1]), in_slots), scale
+
+
+def confined_formula(factors: Factors, spaces: Mapping[int, Space]) -> Formula:
+    """A product in the slots, made zero wherever a slot is outside its space."""
+    if NOWHERE in spaces.values():
+        return []
+    return [(confined((factors, ()), {slot: kind_for(s) for slot, s in spaces.items()}), 1)]
 
 
 def keeping_sums(term: Term, labels: Sequence[int]) -> Term:

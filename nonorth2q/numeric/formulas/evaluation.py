@@ -15,8 +15,15 @@ from nonorth2q.algebra.indices import Index, named_index, require_distinct_names
 from nonorth2q.algebra.term.symmetry import shuffles
 from nonorth2q.errors import InputError
 from nonorth2q.limits import require_memory
-from nonorth2q.numeric.formulas.bindings import Bindings, Given, Tensors, matching_integrals
+from nonorth2q.numeric.formulas.bindings import (
+    Bindings,
+    Given,
+    Tensors,
+    integrals_with_spin,
+    matching_integrals,
+)
 from nonorth2q.numeric.formulas.ranges import Occupied, Parts
+from nonorth2q.numeric.formulas.states import State, with_densities
 from nonorth2q.orbitals.arrays import Array, is_exact
 from nonorth2q.orbitals.integrals import Integrals
 
@@ -25,23 +32,28 @@ Network = list[tuple[Array, Sequence[Hashable]]]
 
 def evaluate(
     x: Operand,
-    integrals: Integrals,
+    integrals: Integrals | State,
     indices: Sequence[Index] = (),
     tensors: Tensors = None,
     occupied: Occupied = None,
     *,
     parts: Parts = None,
+    state: State | None = None,
+    root: int = 0,
 ) -> Any:
     """The value of an expression without ladders, as an array whose axes are `indices`.
 
     Args:
         x: the formula.
         integrals: give S, h, (ik|jl), all that derives from them, and the symbols K and N.
+            A solution stands for its own integrals, and is the `state` too.
         indices: the free indices of x. With none, the result is a scalar.
         tensors: arrays for your own tensors and values for your symbols, by name. An array
             spans all orbitals, or just the one block in use, such as t2[a,b,i,j].
         occupied: the number of occupied orbitals, which come first; or their list.
         parts: the orbitals of every part of each partition in x, by name.
+        state, root: a solution and one of its roots, which give `gamma1`, `gamma2`, … and so
+            their cumulants. A solution over just the active orbitals gives their block.
 
     Examples:
         >>> A, B = nq.partition("A B")
@@ -52,7 +64,15 @@ def evaluate(
     """
     x = as_expression(x)
     axes = output_indices(x, indices)
-    integrals = matching_integrals(x, integrals, as_operator=False)
+    if isinstance(integrals, State):
+        state, integrals = state or integrals, integrals.integrals
+    if state is None:
+        integrals = matching_integrals(x, integrals, as_operator=False)
+    else:
+        integrals, tensors = (
+            integrals_with_spin(x, integrals),
+            with_densities(x, state, root, tensors),
+        )
     bindings = Bindings(view.terms_of(x), integrals, Given(tensors, occupied, parts))
     return sum_terms(x, axes, bindings)[()]
 

@@ -1,0 +1,174 @@
+"""Derivatives by an element of a tensor, by an element of S, and by a SymPy symbol."""
+
+from collections.abc import Iterator
+from fractions import Fraction
+from functools import cache
+from typing import Any
+
+import sympy
+
+from nonorth2q.algebra.expression import Expression, Operand, as_expression
+from nonorth2q.algebra.folding import folded
+from nonorth2q.algebra.substitution import require_same_declaration
+from nonorth2q.algebra.term.chains import block_power
+from nonorth2q.algebra.term.collector import added, collect
+from nonorth2q.algebra.term.definitions import (
+    Formula,
+    conjugate_formula,
+    slot_labels,
+    times_formulas,
+)
+from nonorth2q.algebra.term.labels import SPIN, kind_for, name_label, name_of
+from nonorth2q.algebra.term.scalars import Scalar, symbols_in, tidy
+from nonorth2q.algebra.term.style import BIORTHOGONAL, PLAIN, spell_in_frame
+from nonorth2q.algebra.term.symbols import DELTA, OVERLAP, Symbol
+from nonorth2q.algebra.term.symmetry import members
+from nonorth2q.algebra.term.terms import Factor, Term, Terms, dummies_of, first_unused, relabel
+from nonorth2q.errors import InputError
+
+
+def diff(x: Operand, *by: Expression | sympy.Expr) -> Expression:
+    """The derivative of x, through S⁻¹, the inverses of blocks and every definition.
+
+    b† and b̃ are held fixed, and ∂S⁻¹[p,q]/∂S[r,s] = −S⁻¹[p,r] S⁻¹[s,q]. The derivative by a
+    tensor with a symmetry group G sums over G, as textbooks do, so that
+    δx = Σ (∂x/∂t) δt / |G| over all values of the indices. A complex tensor or symbol and its
+    conjugate vary independently.
+
+    Args:
+        x: any expression.
+        by: an element such as `t[a, i]`, its `adjoint`, `overlap(p, q)`, or a SymPy symbol.
+            Several give a derivative of higher order.
+
+    Examples:
+        >>> p, q, r, s = nq.indices("p q r s")
+        >>> nq.diff(nq.overlap(p, q, -1), nq.overlap(r, s))
+        -S⁻¹[p,r] S⁻¹[s,q]
+        >>> t = nq.Tensor("t", 2, symmetry=[((1, 0), -1)])
+        >>> nq.diff(nq.Sum(t[r, s] * t[r, s], r, s) / 4, t[p, q])
+        t[p,q]
+    """
+    x = as_expression(x)
+    if not by:
+        raise InputError("diff needs something to differentiate by")
+    for variable in by:
+        plain = variable.args[0] if isinstance(variable, sympy.conjugate) else variable
+        if isinstance(plain, sympy.Symbol):
+            x = Expression(_Derivative(None, variable).of_terms(x._terms), x._style)
+        else:
+            x = _by_element(x, variable)
+    return x
+
+
+def _by_element(x: Expression, variable: object) -> Expression:
+    terms = variable._terms if isinstance(variable, Expression) else {}
+    (factors, ladders), sign = next(iter(terms.items()), (((), ()), 0))
+    is_one_element = len(terms) == len(factors) == 1 and not ladders and sign in (1, -1)
+    if not is_one_element or dummies_of((factors, ())):
+        raise InputError(
+            "a derivative is by one element of a tensor, such as t[a, i], by overlap(p, q) or by "
+            f"a SymPy symbol, not by {variable!r}"
+        )
+    assert isinstance(variable, Expression)
+    ((symbol, _),) = factors
+    if symbol.power is not None and symbol != OVERLAP:
+        raise InputError(f"{variable} is no variable of its own; differentiate by overlap(p, q)")
+    require_same_declaration(x._terms, symbol.plain)
+    spelled = x._terms
+    if symbol == OVERLAP:
+        spelled = {spell_in_frame(term, BIORTHOGONAL): c for term, c in x._terms.items()}
+    result = _Derivative(factors[0], None).of_terms(spelled)
+    return Expression(result, x._style.merge(variable._style)) * sign
+
+
+class _Derivative:
+    """The product rule, for a derivative by one element or by one symbol."""
+
+    def __init__(self, element: Factor | None, variable: Any) -> None:
+        self._element, self._variable = element, variable
+        self._of_symbol = cache(self._formula)
+
+    def of_terms(self, terms: Terms) -> Terms:
+        return added({}, *(piece for item in terms.items() for piece in self._of_term(*item)))
+
+    def _of_term(self, term: Term, coefficient: Scalar) -> Iterator[Terms]:
+        factors, ladders = term
+        if self._variable is not None:
+            yield collect([(term, _scalar_derivative(coefficient, self._variable))])
+        for position, (symbol, labels) in enumerate(factors):
+            if formula := self._of_symbol(symbol, tuple(label & 3 == SPIN for label in labels)):
+                rest = (factors[:position] + factors[position + 1 :], ladders)
+                product = times_formulas(rest, [(labels, formula)])
+                yield {t: tidy(coefficient * weight) for t, weight in product.items()}
+
+    def _formula(self, symbol: Symbol, are_spins: tuple[bool, ...]) -> Formula:
+        """The derivative of an element, in the slots."""
+        slots = slot_labels(symbol.rank)
+        if self._element is not None:
+            target, labels = self._element
+            if symbol == target:
+                return [
+                    (
+                        (
+                            tuple(
+                                (DELTA, (slots[n], m)) for n, m in zip(order, labels, strict=True)
+                            ),
+                            (),
+                        ),
+                        sign,
+                    )
+                    for order, sign in members(symbol.symmetry)
+                    if [are_spins[n] for n in order] == [m & 3 == SPIN for m in labels]
+                ]
+            if symbol.plain == target.plain:
+                return []
+            if symbol.power and target == OVERLAP:
+                return list(_of_power(symbol, *labels))
+        return self._through_definition(symbol) if symbol.definition else []
+
+    def _through_definition(self, symbol: Symbol) -> Formula:
+        slots = slot_labels(symbol.rank)
+        kinds = map(kind_for, symbol.slot_spaces)
+        own = dict(zip(slots, map(name_label, map(name_of, slots), kinds), strict=False))
+        formula = conjugate_formula(symbol.definition) if symbol.conjugated else symbol.definition
+        inner = self.of_terms(collect((relabel(term, own), c) for term, c in formula))
+        if symbol.is_integral:  # so that the derivative of h̃ is written with h̃
+            inner = folded(inner, [symbol.plain], PLAIN)
+        back = {new: old for old, new in own.items()}
+        result = [(relabel(term, back), c) for term, c in inner.items()]
+        if not symbol.is_inverted:
+            return result
+        return [(((*factors, *[(symbol, slots)] * 2), ()), -c) for (factors, _), c in result]
+
+
+def _of_power(symbol: Symbol, row: int, column: int) -> Iterator[tuple[Term, int]]:
+    """∂Sⁿ[p,q]/∂S[row,column], for the whole of S or one block."""
+    exponent, block = Fraction(symbol.power or 0, 2), symbol.within
+    if exponent.denominator != 1:
+        raise InputError(
+            f"the derivative of the power {exponent} of S has no closed form: it solves a "
+            "Sylvester equation in the eigenvectors of S. The Löwdin ladders a† and a hold such a "
+            "power; write the formula in b†, b and b̃, or use expand_overlap first"
+        )
+    n, (p, q), (r, s) = exponent.numerator, slot_labels(2), (block, block + 4)
+    for k in range(n) if n > 0 else range(n, 0):
+        left = block_power(2 * k, block, p, r, 8)
+        right = block_power(2 * (n - 1 - k), block, s, q, max(8, first_unused((left, ()))))
+        yield (left + right + ((DELTA, (row, r)), (DELTA, (column, s))), ()), 1 if n > 0 else -1
+
+
+def _scalar_derivative(value: Scalar, variable: Any) -> Scalar:
+    (symbol,) = variable.free_symbols
+    if symbol not in symbols_in(value):
+        return 0
+    if symbol.is_real or symbol.is_imaginary:
+        return tidy(value.diff(symbol))
+    # A complex symbol and its conjugate vary independently, also within |z|, Re z and Im z.
+    value = value.replace(sympy.Abs, lambda z: sympy.sqrt(z * z.conjugate()))
+    value = value.replace(sympy.re, lambda z: (z + z.conjugate()) / 2)
+    value = value.replace(sympy.im, lambda z: (z - z.conjugate()) / (2 * sympy.I))
+    partner = sympy.Dummy()
+    derivative = value.xreplace({symbol.conjugate(): partner}).diff(
+        symbol if variable == symbol else partner
+    )
+    return tidy(derivative.subs(partner, symbol.conjugate()))

@@ -1,0 +1,208 @@
+"""Means in a correlated state, in its density matrices or in their cumulants."""
+
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from functools import cache, partial
+from itertools import combinations, permutations
+from typing import NamedTuple
+
+from nonorth2q.algebra.expression import Expression, Operand, as_expression
+from nonorth2q.algebra.ordering import normal_order
+from nonorth2q.algebra.simplification import with_spins_joined
+from nonorth2q.algebra.term.collector import Collector, Work, collect
+from nonorth2q.algebra.term.contraction import contract
+from nonorth2q.algebra.term.definitions import (
+    Formula,
+    conjugate_formula,
+    expand_definitions,
+    replace_factors,
+    slot_labels,
+)
+from nonorth2q.algebra.term.densities import (
+    Block,
+    Form,
+    as_gamma,
+    averaged,
+    form_of,
+    gamma,
+    name_of_density,
+    partitions,
+    slot_block,
+)
+from nonorth2q.algebra.term.labels import NO_SPIN, kind_for, kind_of, meet, space_of
+from nonorth2q.algebra.term.scalars import Scalar
+from nonorth2q.algebra.term.spaces import NOWHERE, Space, as_space
+from nonorth2q.algebra.term.style import BIORTHOGONAL, spell_in_frame
+from nonorth2q.algebra.term.symbols import DELTA, Builtin, Symbol
+from nonorth2q.algebra.term.symmetry import generate
+from nonorth2q.algebra.term.terms import ONE, Factor, Term, Terms, first_unused, relabel
+from nonorth2q.counts import as_count
+from nonorth2q.errors import InputError
+
+# Holds the place of a ladder, which as a tensor can absorb no power of S.
+_LADDER = Symbol("ladder", generate(2, []))
+
+
+class Reference(NamedTuple):
+    """The kinds of the orbitals that a state fills, and of those that it fills only in part."""
+
+    filled: int
+    active: int
+
+    @classmethod
+    def of(cls, filled: Space | None, empty: Space | None) -> "Reference":
+        """Check what a user gives."""
+        full, void = (
+            NOWHERE if x is None else as_space(x, "filled or empty") for x in (filled, empty)
+        )
+        if (full & void) is not NOWHERE:
+            raise InputError(f"the orbitals of {full & void} cannot be both filled and empty")
+        return cls(kind_for(full), kind_for(~(full | void)))
+
+
+def state_mean(
+    x: Expression, reference: Reference, executor: Executor | None, max_terms: int
+) -> Expression:
+    """⟨x⟩ in the density matrices of the active orbitals."""
+    ordered = normal_order(x, executor=executor, max_terms=max_terms)._terms
+    terms = {t: c for t, c in ordered.items() if 2 * sum(x[0] for x in t[1]) == len(t[1])}
+    form, terms = with_form(terms)
+    expand = partial(_add_means, reference, form)
+    return Expression(
+        Work(executor, max_terms).gather(expand, [*terms.items()], "Averaging"), x._style
+    )
+
+
+def with_form(terms: Terms) -> tuple[Form, Terms]:
+    """The form of density that the terms need, and the terms spelled so that it serves."""
+    form = form_of([*terms])
+    if form is Form.SPIN_RESOLVED and form_of([*(joined := with_spins_joined(terms))]) is not form:
+        return Form.SPIN_FREE, joined
+    return form, terms
+
+
+def _add_means(
+    reference: Reference, form: Form, job: tuple[Term, Scalar], total: Collector
+) -> None:
+    for term, weight in _means(spell_in_frame(job[0], BIORTHOGONAL), reference, form):
+        total.add(term, job[1] * weight)
+
+
+def _means(term: Term, reference: Reference, form: Form) -> Iterator[tuple[Term, Scalar]]:
+    """A creator in a filled orbital puts back what an annihilator took. The others are active."""
+    block, fresh = Block.of(term[1]), first_unused(term)
+
+    def can_be(kind: int, side: int) -> list[int]:
+        return [n for n, x in enumerate(block[side]) if meet(kind_of(x[2]), kind) is not None]
+
+    for count in range(len(block.creators) + 1):
+        for left in combinations(can_be(reference.filled, 0), count):
+            for right in permutations(can_be(reference.filled, 1), count):
+                pairs, rest, sign = block.split(left, right)
+                if any(meet(kind_of(x[2]), reference.active) is None for x in rest.string):
+                    continue
+                deltas = []
+                for n, (creator, partner) in enumerate(zip(*pairs, strict=True)):
+                    deltas += [(x[2], fresh + 4 * n + reference.filled) for x in (creator, partner)]
+                    deltas += [(creator[3], partner[3])] * (creator[3] != NO_SPIN)
+                start = fresh + 4 * count
+                deltas += [
+                    (x[2], start + 4 * n + reference.active) for n, x in enumerate(rest.string)
+                ]
+                factors = term[0] + tuple((DELTA, pair) for pair in deltas)
+                marked = tuple((_LADDER, (x[2], x[3])) for x in rest.string)
+                (factors, _), scale = contract((factors + marked, ()))
+                legs = [labels for symbol, labels in factors if symbol is _LADDER]
+                active = Block.of(
+                    tuple((*x[:2], *leg) for x, leg in zip(rest.string, legs, strict=False))
+                )
+                kept = (tuple(factor for factor in factors if factor[0] is not _LADDER), ())
+                for result, weight in (
+                    averaged(kept, [active] * bool(legs), form, gamma) if scale else ()
+                ):
+                    yield result, sign * scale * weight
+
+
+def in_active_densities(terms: Terms, reference: Reference, form: Form) -> Terms:
+    """Write each density over all orbitals in deltas and the densities of the active ones."""
+
+    def rule(factor: Factor) -> Formula | None:
+        found = as_gamma(factor[0], form is Form.SPIN_ORBITALS)
+        if found is None or factor[0].conjugated:
+            return None
+        return _formula_in_slots(found[0], form, reference)
+
+    return replace_factors(terms, rule)
+
+
+@cache
+def _formula_in_slots(rank: int, form: Form, reference: Reference) -> Formula:
+    slots, block = slot_block(rank, form)
+    return _in_slots(collect(_means(((), block.string), reference, form)), slots)
+
+
+def _in_slots(terms: Terms, labels: list[int]) -> Formula:
+    back = dict(zip(labels, slot_labels(len(labels)), strict=True))
+    return sorted((relabel(term, back), value) for term, value in terms.items())
+
+
+def cumulants(x: Operand, up_to: int | None = None) -> Expression:
+    """x with each density matrix written in `gamma1` and the cumulants `lambda2`, `lambda3`, ….
+
+    In spin orbitals γ₂[i,k,j,l] = γ[i,k] γ[j,l] − γ[i,l] γ[j,k] + λ₂[i,k,j,l], and so on. Summed
+    over spin the exchange term has a ½; those cumulants are the spin sums of the former for a
+    singlet, or for the average over a multiplet. The cumulants carry their definitions, so the
+    result equals x unless some are dropped.
+
+    Args:
+        x: a mean from `expectation(..., "state")`, or an operator that holds its densities.
+        up_to: the highest rank of cumulant to keep. With 2, a density of rank 3 becomes
+            Valdemoro's reconstruction; with 1, the state is a determinant.
+
+    Examples:
+        >>> i, j, k, l = nq.indices("i j k l")
+        >>> nq.cumulants(nq.expectation(nq.E((i, j), (k, l)), "state"))
+        lambda2[i,k,j,l] + gamma1[i,k] gamma1[j,l] - 1/2 gamma1[i,l] gamma1[j,k]
+    """
+    x = as_expression(x)
+    largest = None if up_to is None else as_count(up_to, "up_to", 1)
+
+    def hides_densities(symbol: Symbol) -> bool:
+        inner = [part for (factors, _), _ in symbol.definition for part, _ in factors]
+        found = (as_gamma(part, True) for part in inner)
+        return any(x and x[0] > 1 for x in found) or any(map(hides_densities, inner))
+
+    def rule(factor: Factor) -> Formula | None:
+        found = as_gamma(factor[0], bool(x._style.spin_orbitals))
+        if found is None or found[0] == 1:
+            return None
+        formula = _in_cumulants(*found, min(found[0], largest or found[0]))
+        return conjugate_formula(formula) if factor[0].conjugated else formula
+
+    return Expression(
+        replace_factors(expand_definitions(x._terms, hides_densities), rule), x._style
+    )
+
+
+@cache
+def _in_cumulants(rank: int, form: Form, largest: int) -> Formula:
+    """A density as the sum over all ways to split its ladders among cumulants up to a rank."""
+    slots, block = slot_block(rank, form)
+    terms = collect(
+        (term, sign * weight)
+        for blocks, sign in partitions(block, largest)
+        for term, weight in averaged(ONE, blocks, form, cumulant)
+    )
+    return _in_slots(terms, slots)
+
+
+@cache
+def cumulant(rank: int, form: Form) -> Symbol:
+    """The cumulant of this rank: the density, less all products of lower cumulants."""
+    density = gamma(rank, form)
+    if rank == 1:
+        return density
+    products = [(term, -value) for term, value in _in_cumulants(rank, form, rank - 1)]
+    formula = (((((density, slot_labels(density.rank)),), ()), 1), *products)
+    extras = Builtin(definition=formula, slots=tuple(map(space_of, slot_block(rank, form)[0])))
+    return Symbol(name_of_density("lambda", rank, form), density.symmetry, builtin=extras)

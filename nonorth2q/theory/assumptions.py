@@ -1,0 +1,62 @@
+"""`assume`: formulas for orthonormal orbitals, orthonormal parts and orthogonal parts."""
+
+from collections.abc import Iterable
+from itertools import combinations
+
+from nonorth2q.algebra.assumptions import assuming
+from nonorth2q.algebra.expression import Expression, Operand, as_expression
+from nonorth2q.algebra.indices import indices
+from nonorth2q.algebra.tensors import delta, overlap
+from nonorth2q.algebra.term.spaces import NOWHERE, Space, as_space
+from nonorth2q.errors import InputError
+from nonorth2q.theory.integral_tensors import ANTISYMMETRIZED, PLAIN_ANTISYMMETRIZED
+
+
+def assume(
+    x: Operand,
+    *,
+    orthonormal: Space | Iterable[Space] = (),
+    orthogonal: Iterable[Iterable[Space]] = (),
+) -> Expression:
+    """x for an overlap of which some blocks are known: S_AA = 1, or S_AB = 0.
+
+    The powers of S fall apart into those of the blocks that are left, and chains that now close
+    are contracted. Where S is 1 every ladder becomes b† or b̃, and h̃ and g̃ become h and g. The
+    result does not remember the assumption, so assume it again after `adjoint`, and on both sides
+    of `verify`. An element between two free indices stays, unless their spaces decide it.
+
+    Args:
+        x: any expression.
+        orthonormal: a space or a list of spaces, each of which has orthonormal orbitals.
+            `GENERAL` makes S = 1.
+        orthogonal: a list of pairs of spaces that do not overlap. A longer tuple stands for
+            every pair in it.
+
+    Examples:
+        >>> p, q = nq.indices("p q")
+        >>> nq.assume(nq.adjoint(nq.E(p, q)), orthonormal=nq.GENERAL)
+        E^q_p
+        >>> A, B = nq.partition("A B")
+        >>> m, n, l = nq.indices("μ ν λ", A)
+        >>> nq.assume(nq.Sum(nq.overlap(m, l, -1) * nq.overlap(l, n), l), orthogonal=[(A, B)])
+        δ[μ,ν]
+    """
+    x = as_expression(x)
+    units = [as_space(space, "orthonormal") for space in _listed(orthonormal)]
+    pairs = []
+    for group in _listed(orthogonal):
+        spaces = [as_space(space, "orthogonal") for space in _listed(group)]
+        if len(spaces) < 2:
+            raise InputError(f"orthogonal takes pairs of spaces, as in [(A, B)], not {group!r}")
+        pairs += combinations(spaces, 2)
+    for first, second in pairs:
+        if (first & second) is not NOWHERE:
+            raise InputError(f"{first} and {second} share orbitals, so they cannot be orthogonal")
+    p, q = indices("p q")
+    if ANTISYMMETRIZED.name in x.tensors and assuming(overlap(p, q), units, pairs) == delta(p, q):
+        x = x.subs({ANTISYMMETRIZED: PLAIN_ANTISYMMETRIZED})
+    return assuming(x, units, pairs)
+
+
+def _listed(value: object) -> list[object]:
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
