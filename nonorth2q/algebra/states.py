@@ -113,9 +113,9 @@ def _means(term: Term, reference: Reference, form: Form) -> Iterator[tuple[Term,
                 marked = tuple((_LADDER, (x[2], x[3])) for x in rest.string)
                 (factors, _), scale = contract((factors + marked, ()))
                 legs = [labels for symbol, labels in factors if symbol is _LADDER]
-                active = Block.of(
-                    tuple((*x[:2], *leg) for x, leg in zip(rest.string, legs, strict=False))
-                )
+                kinds = (x[:2] for x in rest.string)
+                moved = ((d, p, i, s) for (d, p), (i, s) in zip(kinds, legs, strict=False))
+                active = Block.of(tuple(moved))
                 kept = (tuple(factor for factor in factors if factor[0] is not _LADDER), ())
                 for result, weight in (
                     averaged(kept, [active] * bool(legs), form, gamma) if scale else ()

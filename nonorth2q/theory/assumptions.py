@@ -43,7 +43,7 @@ def assume(
     """
     x = as_expression(x)
     units = [as_space(space, "orthonormal") for space in _listed(orthonormal)]
-    pairs = []
+    pairs: list[tuple[Space, Space]] = []
     for group in _listed(orthogonal):
         spaces = [as_space(space, "orthogonal") for space in _listed(group)]
         if len(spaces) < 2:
