@@ -76,13 +76,14 @@ class ChosenSolution(Solution):
         states = settle(
             values[:count],
             vectors.T[:count],
+            roots,
             width,
             None if spins is None else lambda rows: rows.conj() @ spins @ rows.T,
             lambda rows: rows @ basis.T * np.sqrt(np.abs(self.metric.diagonal())),
         )
         self.energies = freeze(values[:roots])
         self._coefficients = freeze(
-            np.array([c * fix_phase(c, self._resolution) for c in states[:roots] @ basis.T])
+            np.array([c * fix_phase(c, self._resolution) for c in states @ basis.T])
         )
         terms = np.abs(self.hamiltonian) + magnitude(self.energies) * np.abs(self.metric)
         sizes = np.abs(self._coefficients) ** 2

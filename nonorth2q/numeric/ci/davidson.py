@@ -84,10 +84,12 @@ def davidson(blocks: Sequence[Block], roots: int, tolerance: float, max_iteratio
             if sum(search.follow(n) for search, n in zip(searches, counts, strict=True)):
                 continue
 
-            # An energy is off by about residual²/gap, so close levels call for a smaller residual.
+            # Close levels call for a smaller residual: a vector is off by about residual/gap, and
+            # an energy by residual²/gap. In a level that is cut only the energy can be saved.
             gaps = energies[wanted:] - energies[roots - 1]
             gap = gaps[gaps > _WIDTH].min(initial=1.0)
-            target = max(tolerance * min(1.0, np.sqrt(100 * gap)), min(tolerance, 1e-11))
+            closeness = min(1.0, 100 * gap) ** (0.5 if is_cut else 1)
+            target = max(tolerance * closeness, min(tolerance, 1e-11))
             is_easy = owners[0] == 0 and searches[0].first_weight() > 0.5
             share = _EASY_GUARD_SHARE if is_easy else _GUARD_SHARE
             if sum(search.assess(energies[roots - 1], target, share) for search in searches):

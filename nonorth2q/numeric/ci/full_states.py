@@ -48,11 +48,12 @@ class FullSolution(Solution):
         states = settle(
             found.values,
             found.vectors,
+            roots,
             found.width,
             SpinRaiser(self._orbitals, electrons).spin_matrix if self._has_spin else None,
             lambda rows: np.array([self._carried(frames, row.reshape(shape)) for row in rows]),
         )
-        self._orthonormal = states[:roots].reshape(-1, *shape).copy()
+        self._orthonormal = states.reshape(-1, *shape)
 
     @property
     def _mixes_spins(self) -> bool:

@@ -45,11 +45,12 @@ def states_to_settle(values: Array, roots: int, width: float) -> int:
 def settle(
     values: Array,
     states: Array,
+    roots: int,
     width: float,
     spin_matrix: Callable[[Array], Array] | None,
     coefficients: Callable[[Array], Array],
 ) -> Array:
-    """The same eigenstates, with a definite basis in each degenerate level.
+    """The first few eigenstates, with a definite basis in each degenerate level.
 
     The states of a level get pure spins, the lowest first. Among those of one spin, the first has
     the largest coefficient that any of them can have, the next the largest that is left, and so on.
@@ -57,6 +58,7 @@ def settle(
     Args:
         values: the rising energies.
         states: in rows, over an orthonormal basis.
+        roots: how many to return.
         width: up to which difference two energies are equal.
         spin_matrix: gives the matrix of Ŝ² between some states.
         coefficients: gives the coefficients that are shown for some states, in rows.
@@ -70,9 +72,11 @@ def settle(
         states[level] = states[level[np.argsort(spins[level], kind="stable")]]
         for run in _runs(np.sort(spins[level]), 1e-4):
             same = level[run]
-            if len(same) > 1 and _are_orthonormal(states[same]):
-                states[same] = _by_coefficients(coefficients(states[same])) @ states[same]
-    return states
+            shown = same[same < roots]
+            if len(same) > 1 and len(shown) and _are_orthonormal(states[same]):
+                rows = _by_coefficients(coefficients(states[same]), len(shown))
+                states[shown] = rows @ states[same]
+    return states[:roots].copy()
 
 
 def _runs(values: Array, reach: float) -> list[Array]:
@@ -108,10 +112,10 @@ def _by_spin(
     return values[0] + shifts[order], basis.T[order], squares[order]
 
 
-def _by_coefficients(coefficients: Array) -> Array:
+def _by_coefficients(coefficients: Array, count: int) -> Array:
     """The rows that combine the states of one level and spin, by Gram–Schmidt with pivoting."""
     rest, rows = coefficients.reshape(len(coefficients), -1), []
-    for _ in range(len(rest)):
+    for _ in range(count):
         column = rest[:, _first_of_largest(np.linalg.norm(rest, axis=0), 1e-3)]
         column = column / np.linalg.norm(column)
         rows.append(column.conj())

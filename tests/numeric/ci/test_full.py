@@ -5,7 +5,7 @@ import scipy.linalg
 from pyscf import fci
 
 import nonorth2q as nq
-from nonorth2q.numeric.ci import blocks, full
+from nonorth2q.numeric.ci import full
 from nonorth2q.testing import random_integrals, random_unitary
 from tests.determinants import basis
 from tests.molecules import (
@@ -20,13 +20,6 @@ from tests.molecules import (
     molecule,
 )
 from tests.oracle import Fock
-
-
-@pytest.fixture(params=["dense", "davidson"])
-def method(request, monkeypatch):
-    if request.param == "davidson":
-        monkeypatch.setattr(full, "MOST_DENSE_DETERMINANTS", 0)
-        monkeypatch.setattr(blocks, "_GUESS_SIZE", 0)
 
 
 def test_reference_values(crawford):

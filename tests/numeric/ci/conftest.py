@@ -1,0 +1,23 @@
+import pytest
+
+from nonorth2q.numeric.ci import blocks, davidson, full, spin
+
+
+def iterate_always(monkeypatch):
+    """Send even tiny spaces down the path of large ones, from poor guesses."""
+    monkeypatch.setattr(full, "MOST_DENSE_DETERMINANTS", 0)
+    monkeypatch.setattr(full, "_LAST_RESORT", 0)
+    monkeypatch.setattr(blocks, "_GUESS_SIZE", 0)
+    monkeypatch.setattr(davidson, "_WORTH_SINGLE_PRECISION", 0)
+    monkeypatch.setattr(spin, "_WORTH_COMPILING", 0)
+
+
+@pytest.fixture
+def iterative(monkeypatch):
+    iterate_always(monkeypatch)
+
+
+@pytest.fixture(params=["dense", "davidson"])
+def method(request, monkeypatch):
+    if request.param == "davidson":
+        iterate_always(monkeypatch)
