@@ -1,18 +1,15 @@
 """Expressions as the source of stand-alone NumPy functions."""
 
-import keyword
 import textwrap
 from collections.abc import Sequence
 
-import sympy
-
 from nonorth2q.algebra import view
-from nonorth2q.algebra.expression import Operand, as_expression
-from nonorth2q.algebra.folding import unfold
+from nonorth2q.algebra.expression import Expression, Operand, as_expression
 from nonorth2q.algebra.indices import Index
 from nonorth2q.algebra.term.symmetry import shuffles
-from nonorth2q.errors import InputError
-from nonorth2q.numeric.codegen.inputs import SIZE_NAMES, Inputs
+from nonorth2q.numeric.codegen import runtime
+from nonorth2q.numeric.codegen.inputs import Inputs
+from nonorth2q.numeric.codegen.names import Names, comment, quoted
 from nonorth2q.numeric.codegen.steps import einsum_steps
 from nonorth2q.numeric.formulas.evaluation import output_indices
 
@@ -20,51 +17,47 @@ from nonorth2q.numeric.formulas.evaluation import output_indices
 def to_code(x: Operand, indices: Sequence[Index] = (), *, name: str = "evaluate") -> str:
     """The source of a function that computes an operator-free x, and needs only NumPy.
 
-    Its arguments are the tensors and symbols of x by name, then `occupied` (a count; those
-    orbitals come first) and `orbitals` where it needs them. As in `evaluate`, an array spans all
-    orbitals or just its one block in use, and the axes of the result are `indices`. Each term is
-    contracted pair by pair, under a comment that gives its formula and its cost. An array that
-    could be a block, or full with no virtual orbital at all, is read as a block.
+    Its arguments are the tensors and symbols of x by name, then `occupied`, `parts` and
+    `orbitals` where it needs them. They mean what they do in `evaluate`.
     """
-    if not isinstance(name, str) or not name.isidentifier() or keyword.iskeyword(name):
-        raise InputError(f"{name!r} cannot name a Python function")
-    x = unfold(as_expression(x))
+    names, x = Names(name), as_expression(x)
     axes = output_indices(x, indices)
-    inputs = Inputs(view.terms_of(x), axes)
-    orbits = sorted(
-        view.named_orbits(x, axes),
-        key=lambda pair: (len(pair[0].term.elements), pair[0].term.elements),
-    )
-    terms = [line for orbit, text in orbits for line in _term_lines(orbit, text, axes, inputs)]
-    shape = ", ".join(SIZE_NAMES[i.space.value] for i in axes) + "," * (len(axes) == 1)
+    has_spin = bool(view.uses_spin_orbitals(x))
+    inputs = Inputs(view.terms_of(x), [i.space for i in axes], names, (), has_spin)
+    lines: list[str] = []
+    blocks: dict[object, str] = {}
+
+    def operand(element: view.Element) -> tuple[str, list[Index]]:
+        tensor, key = element.tensor, (element.block, element.conjugated)
+        if key not in blocks:
+            blocks[key] = code = inputs.block_name(element)
+            if tensor.is_defined:
+                write_sum(code, *view.definition_of(element))
+                if tensor.is_inverted:
+                    code = f"{names.helper(runtime.inverted)}({code}, {quoted(tensor.name)})"
+                code += ".conj()" * element.conjugated
+            lines.append(f"{blocks[key]} = {code if tensor.is_defined else inputs.block(element)}")
+        return blocks[key], [index for index in element.indices if index.value is None]
+
+    def write_sum(target: str, x: Expression, axes: Sequence[Index]) -> None:
+        shape = "".join(f"{inputs.size(index.space)}, " for index in axes)
+        lines.append(f"{target} = np.zeros(({shape}), {inputs.dtype(False)})")
+        for (term, antisymmetrizers), formula in view.named_orbits(x, axes):
+            steps, cost = einsum_steps([*map(operand, term.elements)], [*axes])
+            lines.extend(["", comment(f"{formula}    cost O({cost})"), *steps])
+            lines.extend(f"x = {_antisymmetrizer(p, [*axes])}" for p in antisymmetrizers)
+            lines.append(f"{target} += {inputs.number(term.coefficient)} * x")
+
+    write_sum("result", x, axes)
     body = [
-        _comment(f"result[{', '.join(map(str, axes))}]" if axes else "The result is a scalar."),
-        *(_comment(f"{new} stands for {old}") for new, old in inputs.renamed.items()),
-        *inputs.preamble(),
-        f"result = np.zeros(({shape}), dtype={inputs.dtype()})",
-        *terms,
-        "",
-        "return result" if axes else "return result[()]",
+        *(comment(f"{new} stands for {old}") for new, old in names.renamed.items()),
+        *inputs.preamble(False),
+        *lines,
+        "return result[()]",
     ]
-    header = f"import numpy as np\n\n\ndef {name}({', '.join(inputs.parameters())}):\n"
-    return header + textwrap.indent("\n".join(body), "    ") + "\n"
-
-
-def _comment(text: str) -> str:
-    """A comment that no name can break out of."""
-    return "# " + "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
-
-
-def _term_lines(orbit: view.Orbit, formula: str, axes: list[Index], inputs: Inputs) -> list[str]:
-    steps, cost = einsum_steps([inputs.operand(factor) for factor in orbit.term.elements], axes)
-    lines = ["", _comment(f"{formula}    cost O({cost})"), *steps]
-    lines += [f"x = {_antisymmetrizer(partition, axes)}" for partition in orbit.antisymmetrizers]
-    coefficient = orbit.term.coefficient
-    if coefficient in (1, -1):
-        return [*lines, f"result {'+' if coefficient == 1 else '-'}= x"]
-    # A root can turn out complex, which an addition in place would refuse.
-    update = "= result +" if isinstance(coefficient, sympy.Expr) else "+="
-    return [*lines, f"result {update} {inputs.scalar(coefficient)} * x"]
+    header = f"def {name}({', '.join(inputs.parameters(False))}):\n"
+    function = header + textwrap.indent("\n".join(body), "    ") + "\n"
+    return "\n\n".join(["import numpy as np\n", function, *names.helper_sources()])
 
 
 def _antisymmetrizer(partition: Sequence[Sequence[Index]], axes: list[Index]) -> str:

@@ -6,7 +6,7 @@ from collections import Counter
 import opt_einsum
 
 from nonorth2q.algebra.indices import Index
-from nonorth2q.algebra.term.spaces import GENERAL, OCCUPIED, SPIN, VIRTUAL, Space
+from nonorth2q.algebra.term.spaces import GENERAL, OCCUPIED, PLAIN_SPACES, SPIN, VIRTUAL, Space
 from nonorth2q.errors import LimitError
 
 # By space. So large that the best order has the lowest degree, and then the lowest power of v.
@@ -21,7 +21,7 @@ def einsum_steps(
     if not operands:
         return ["x = 1"], "1"
     letters = _letters([label for _, labels in operands for label in labels])
-    spaces = {letter: label.space for label, letter in letters.items()}
+    spaces = {letter: PLAIN_SPACES[label.space.value] for label, letter in letters.items()}
     pending = [(code, "".join(map(letters.__getitem__, labels))) for code, labels in operands]
     output = "".join(letters.get(label, "") for label in axes)
     shapes = [tuple(_NOMINAL_SIZES[spaces[c]] for c in subscript) for _, subscript in pending]
