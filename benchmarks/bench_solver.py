@@ -1,20 +1,28 @@
-"""Ĥ·c and a whole full CI of hydrogen chains, beside PySCF with the same threads.
+"""Singlet full CI and Ĥ·c beside PySCF, in CPU time on one thread.
 
-Give the numbers of orbitals as arguments; the default is 10 and 12.
+The peer is PySCF's fastest way: its singlet solver, after RHF where it starts from a molecule.
+Give the numbers of orbitals as arguments; the default is 12. With --memory, each side also solves
+the hydrogen chain in a fresh process, for its peak memory and the time that it takes to load.
 """
 
-import os
 import resource
 import subprocess
 import sys
-import tempfile
 import time
 import warnings
 
 import numpy as np
 import psutil
-from pyscf import fci, gto, scf
-from timing import best_times, report
+from pyscf import ao2mo, fci, gto, lib, mcscf, scf
+from threadpoolctl import threadpool_limits
+
+import nonorth2q as nq
+
+MOLECULES = {
+    "N₂/cc-pVDZ": ("N 0 0 0; N 0 0 1.1", "cc-pvdz"),
+    "water/6-31G*": ("O 0 0 0; H 0 0.76 0.59; H 0 -0.76 0.59", "6-31g*"),
+}
+ACTIVE_ELECTRONS = 10
 
 
 def chain(orbitals):
@@ -22,9 +30,63 @@ def chain(orbitals):
     return gto.M(atom=atoms, basis="sto-3g", verbose=0)
 
 
-def product(orbitals):
-    import nonorth2q as nq
+def energy(integrals, spin=0):
+    solution = nq.solve(integrals, spin=spin)
+    assert solution.vectors.size  # the way back to the overlapping basis counts too
+    return solution.energies[0]
 
+
+def whole_solves(mol):
+    return {
+        "ours": lambda: energy(nq.from_pyscf(mol)),
+        "pyscf": lambda: fci.FCI(scf.RHF(mol).run(), singlet=True).kernel()[0],
+    }
+
+
+def compare(case, ours, peer, theirs, repeats=2):
+    """Print the best CPU time of each side, after checking that their values agree."""
+    best = [float("inf")] * 2
+    for _ in range(repeats):
+        values = []
+        for side, function in enumerate((ours, theirs)):
+            start = time.process_time()
+            values.append(function())
+            best[side] = min(best[side], time.process_time() - start)
+        np.testing.assert_allclose(*values, rtol=0, atol=1e-8)
+    print(
+        f"{case:<42} {best[0]:7.3f} s   {peer:<24} {best[1]:7.3f} s   "
+        f"ours / its {best[0] / best[1]:.2f}",
+        flush=True,
+    )
+
+
+def hydrogen_chain(orbitals):
+    mol = chain(orbitals)
+    ours, theirs = whole_solves(mol).values()
+    compare(f"singlet of H{orbitals}, whole solve", ours, "RHF + FCI(singlet=True)", theirs)
+    compare(
+        "the same, any spin allowed on our side",
+        lambda: energy(nq.from_pyscf(mol), None),
+        "RHF + FCI(singlet=True)",
+        theirs,
+        repeats=1,
+    )
+
+
+def active_space(name, orbitals):
+    atoms, basis = MOLECULES[name]
+    mean_field = scf.RHF(gto.M(atom=atoms, basis=basis, verbose=0)).run()
+    active = mcscf.CASCI(mean_field, orbitals, ACTIVE_ELECTRONS)
+    (core, constant), eri = active.get_h1eff(), ao2mo.restore(1, active.get_h2eff(), orbitals)
+    compare(
+        f"singlet of {name}, ({ACTIVE_ELECTRONS}e, {orbitals}o)",
+        lambda: energy(nq.Integrals(np.eye(orbitals), core, eri, constant, ACTIVE_ELECTRONS)),
+        "direct_spin0",
+        lambda: fci.direct_spin0.kernel(core, eri, orbitals, ACTIVE_ELECTRONS, ecore=constant)[0],
+    )
+
+
+def product(orbitals):
     integrals, electrons = nq.from_pyscf(chain(orbitals)), (orbitals // 2,) * 2
     operator = nq.linear_operator(nq.hamiltonian(), integrals, electrons)
     vector = np.random.default_rng(0).normal(size=operator.shape[0])
@@ -33,73 +95,49 @@ def product(orbitals):
             *integrals.half_transformed(), orbitals, electrons, 0.5
         )
         links = (fci.cistring.gen_linkstr_index(range(orbitals), electrons[0]),) * 2
-        ours, theirs = best_times(
+        compare(
+            f"Ĥ·c in {orbitals} overlapping orbitals",
             lambda: operator @ vector,
-            lambda: fci.direct_nosym.contract_2e(absorbed, vector, orbitals, electrons, links),
-            repeats=5 if orbitals < 14 else 2,
+            "direct_nosym",
+            lambda: fci.direct_nosym.contract_2e(
+                absorbed, vector, orbitals, electrons, links
+            ).ravel(),
+            repeats=3,
         )
-    report(f"Ĥ·c, {orbitals} orbitals", ours, "direct_nosym", theirs)
 
 
-def ours(mol):
-    from nonorth2q import from_pyscf, solve
-
-    def run():
-        solution = solve(from_pyscf(mol))
-        assert solution.vectors.size  # the way back to the overlapping basis counts too
-        return solution.energies[0]
-
-    return run
-
-
-def pyscf(mol):
-    return lambda: fci.FCI(scf.RHF(mol).run()).kernel()[0]
-
-
-def measure(engine, orbitals):
-    """Print the seconds of a first small call, then the seconds, energy and MiB of the real one."""
-    start = time.perf_counter()
-    engine(chain(8))()
-    loading = time.perf_counter() - start
-    run, before = engine(chain(orbitals)), psutil.Process().memory_info().rss / 2**20
-    start = time.perf_counter()
-    energy = run()
-    seconds = time.perf_counter() - start
+def memory(side, orbitals):
+    """Run in a fresh process. A first small solve loads, or compiles, all that is needed."""
+    start = time.process_time()
+    whole_solves(chain(10))[side]()
+    loading, before = time.process_time() - start, psutil.Process().memory_info().rss / 2**20
+    whole_solves(chain(orbitals))[side]()
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     print(
-        seconds, energy, before, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024, loading
+        f"{side}: {peak - before:.0f} MiB for {orbitals} orbitals, {peak:.0f} MiB with the "
+        f"libraries, which took {loading:.1f} s to load and run on 10 orbitals"
     )
 
 
-def in_fresh_process(engine, orbitals, **environment):
-    command = [sys.executable, __file__, engine, str(orbitals)]
-    return tuple(map(float, subprocess.check_output(command, env=os.environ | environment).split()))
-
-
-def whole(orbitals):
-    runs = [
-        [in_fresh_process(e, orbitals) for e in ("ours", "pyscf")]
-        for _ in range(max(13 - orbitals, 1))
-    ]
-    mine, theirs = (min(side) for side in zip(*runs, strict=True))
-    assert abs(mine[1] - theirs[1]) < 1e-8, (mine, theirs)
-    report(f"whole solve, {orbitals} orbitals", mine[0], "RHF + FCI", theirs[0])
-    for name, (_, _, before, peak, loading) in (("ours", mine), ("PySCF", theirs)):
-        print(
-            f"  {name}: {peak - before:.0f} MiB for the solve, {peak:.0f} MiB with the libraries, "
-            f"which took {loading:.1f} s to load and run on 8 orbitals"
-        )
+def main(words):
+    sizes = [int(word) for word in words if word.isdigit()] or [12]
+    if words[:1] in (["ours"], ["pyscf"]):
+        return memory(words[0], sizes[0])
+    # A child starts with its parent's peak memory, so these come while the parent is small.
+    for size in sizes if "--memory" in words else ():
+        for side in ("ours", "pyscf"):
+            subprocess.run([sys.executable, __file__, side, str(size)], check=True)
+    for warm_up in whole_solves(chain(10)).values():
+        warm_up()
+    for size in sizes:
+        hydrogen_chain(size)
+        for name in MOLECULES:
+            active_space(name, size)
+        product(size)
+    return None
 
 
 if __name__ == "__main__":
-    if sys.argv[1:2] in (["ours"], ["pyscf"]):
-        measure(globals()[sys.argv[1]], int(sys.argv[2]))
-    else:
-        with tempfile.TemporaryDirectory() as cache:
-            cold, warm = (in_fresh_process("ours", 2, NUMBA_CACHE_DIR=cache)[-1] for _ in range(2))
-        print(f"compiling the kernel, once for an installation: {cold - warm:.1f} s")
-        sizes = [int(word) for word in sys.argv[1:]] or [10, 12]
-        # A child starts with its parent's peak memory, so these come while the parent is small.
-        for size in sizes:
-            whole(size)
-        for size in sizes:
-            product(size)
+    lib.num_threads(1)
+    with threadpool_limits(1):
+        main(sys.argv[1:])

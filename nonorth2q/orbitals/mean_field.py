@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import scipy.linalg
+from numpy.typing import ArrayLike
 
 from nonorth2q.errors import InputError
 from nonorth2q.orbitals.arrays import Array, adjoint, as_array
@@ -73,12 +74,21 @@ def _extrapolated(focks: list[Array], errors: list[Array]) -> Array:
     return np.tensordot(weights, focks, 1)
 
 
-def freeze_core(integrals: Integrals, core: Any, active: Any) -> Integrals:
+def freeze_core(integrals: Integrals, core: ArrayLike, active: ArrayLike) -> Integrals:
     """The integrals over the active orbitals, in the field of doubly occupied core orbitals.
 
-    `core` and `active` each are a matrix with orbitals in columns, or a list of basis orbitals.
     The active orbitals lose their part along the core, which changes no determinant. The energy
     of the core joins the constant, and its electrons leave the count.
+
+    Args:
+        integrals: over spatial orbitals.
+        core: a matrix with orbitals in columns, or a list of basis orbitals.
+        active: likewise. Listed orbitals keep their labels and atoms.
+
+    Examples:
+        >>> integrals = nq.testing.random_integrals(4, seed=0, electrons=4)
+        >>> nq.freeze_core(integrals, [0], [1, 2, 3])
+        <Integrals: 3 orbitals, 2 electrons>
     """
     integrals.require_numbers("freezing a core")
     if integrals.spin_orbitals:
@@ -102,7 +112,9 @@ def freeze_core(integrals: Integrals, core: Any, active: Any) -> Integrals:
     if np.ndim(active) == 2:
         return result
     kept = {name: getattr(integrals, name) for name in ("labels", "atoms")}
-    return result.replace(**{name: v and [v[n] for n in active] for name, v in kept.items()})
+    return result.replace(
+        **{name: v and [v[n] for n in np.ravel(active)] for name, v in kept.items()}
+    )
 
 
 def _columns(value: Any, orbitals: int) -> Array:

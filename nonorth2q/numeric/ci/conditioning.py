@@ -1,11 +1,13 @@
 """Nearly dependent orbitals: dropping directions of S, and what rounding does to an energy."""
 
 import warnings
+from collections.abc import Iterable
 
 import numpy as np
 import scipy.linalg
 
 from nonorth2q.errors import ConditioningWarning, LinearDependenceError
+from nonorth2q.limits import total_memory
 from nonorth2q.numeric.ci.solution import Solution
 from nonorth2q.orbitals.arrays import Array, adjoint, magnitude
 from nonorth2q.orbitals.orthogonalization import orthogonalize
@@ -57,28 +59,26 @@ def vouch_for(solution: Solution, condition: float, cancellation: float = 0.0) -
         condition: cond(S) of the orbitals that the solution uses.
         cancellation: the size of the terms that cancel in the energy, apart from those orbitals.
     """
-    error = _ROUNDING * max(cancellation, magnitude(solution.energies))
-    # Below this the densities are too small to matter, and not worth computing.
-    if EPSILON * condition**2 > 0.01 * WORTH_A_WARNING:
+    is_ill = condition > ILL_CONDITIONED
+    least = _ROUNDING * magnitude(solution.energies)
+    error = max(least, _ROUNDING * cancellation)
+    if is_ill:
         error += max(_energy_error(solution, root) for root in range(len(solution.energies)))
-    is_plain_rounding = error <= 100 * _ROUNDING * magnitude(solution.energies)
-    if condition <= ILL_CONDITIONED and (error <= WORTH_A_WARNING or is_plain_rounding):
-        return
-    if error > 2 * _ROUNDING * cancellation or condition > ILL_CONDITIONED:
         cause, remedy = f"the overlap is ill-conditioned, cond(S) = {condition:.1e}", _REMEDY
-    else:
+    elif error > max(WORTH_A_WARNING, 100 * least):
         cause, remedy = "the members of the space are nearly dependent", "Leave some of them out"
+    else:
+        return
     if error > NOISE:
         raise LinearDependenceError(
             f"{cause}: the energy would be noise, with a rounding error of about {error:.0e} "
             f"hartree. {remedy}"
         )
-    rest = f", and the vectors, weights and densities by a share of {EPSILON * condition**2:.0e}"
+    share = min(1.0, EPSILON * condition**2)
+    rest = f", and the vectors, weights and densities may have a relative error of {share:.0e}"
     warnings.warn(
         f"{cause}: rounding may have changed the energies by about {error:.0e} hartree"
-        f"{rest * (ILL_CONDITIONED < condition < EPSILON**-0.5)}"
-        f"{', and the vectors, weights and densities far more' * (condition >= EPSILON**-0.5)}. "
-        f"{remedy}",
+        f"{rest * is_ill}. {remedy}",
         ConditioningWarning,
         stacklevel=4,
     )
@@ -92,10 +92,18 @@ def _energy_error(solution: Solution, root: int) -> float:
     # The densities P over the duals take an S⁻¹ on each upper index.
     inverse = np.linalg.pinv(integrals.overlap / scales, 8 * EPSILON, hermitian=True) / scales
     raising = [inverse, np.eye(len(inverse))]
-    one, two = (transform_axes(solution.rdm(order, root), raising * order) for order in (1, 2))
-    # An error in S weighs as much as an orbital's energy.
+    one = transform_axes(solution.rdm(1, root), raising)
+    two: Iterable[Array]
+    if 8 * eri.nbytes < total_memory():
+        two = transform_axes(solution.rdm(2, root), raising * 2)
+    else:  # that of independent electrons, slice by slice
+        two = (np.multiply.outer(row, one) for row in one)
     # Integral programs also neglect small terms, so a small integral is no more exact than a large.
-    floor = min(1.0, magnitude(eri / scales / scales[:, :, None, None]))
-    sizes = np.abs(eri) + floor * np.multiply.outer(scales, scales)
-    terms = (one * core, one * integrals.overlap * magnitude(core / scales), two * sizes)
-    return _ROUNDING * float(sum(np.linalg.norm(term.ravel()) for term in terms))
+    floor = min(1.0, magnitude(np.einsum("iiii->i", eri) / scales.diagonal() ** 2))
+    slices = [
+        np.linalg.norm(density * (np.abs(values) + floor * np.multiply.outer(row, scales)))
+        for density, values, row in zip(two, eri, scales, strict=True)
+    ]
+    # An error in S weighs as much as an orbital's energy.
+    terms = (one * core, one * integrals.overlap * magnitude(core / scales), slices)
+    return _ROUNDING * float(sum(np.linalg.norm(term) for term in terms))

@@ -73,16 +73,14 @@ def solve_full(
         Block(operator, parity, states if is_pure else None, hermitian=problem.hermitian)
         for parity in parities
     ]
-    iterations = _ITERATIONS if max_iterations is None else max_iterations
-    if not is_dense:
-        # The error of the energy is quadratic in the residual only for a Hermitian matrix.
-        tolerance = tolerance or (1e-6 if problem.hermitian else 1e-10)
-        found = davidson(blocks, roots, tolerance, iterations)
-        is_unsure = found.is_cut or (found.residual and max_iterations is None)
-        is_dense = bool(is_unsure) and size <= _LAST_RESORT
-    if is_dense:
-        found = _diagonalized(blocks, roots)
-    elif found.is_cut:
+    found = (
+        _diagonalized(blocks, roots)
+        if is_dense
+        else _iterated(
+            blocks, roots, tolerance, max_iterations, can_diagonalize=size <= _LAST_RESORT
+        )
+    )
+    if found.is_cut:
         warnings.warn(
             "the last root is one of very many states of nearly the same energy, so rounding "
             "may have chosen its vector among them",
@@ -98,6 +96,7 @@ def solve_full(
     )
     vouch_for(solution, max(condition(S, len(S) - orbitals) for S in problem.overlaps))
     if found.residual:
+        iterations = _ITERATIONS if max_iterations is None else max_iterations
         raise ConvergenceError(
             f"a residual is still {found.residual:.1e} after {iterations} iterations; allow more",
             solution,
@@ -126,6 +125,22 @@ def _problem(integrals: Integrals, counts: tuple[int, int]) -> Problem:
         else:
             overlaps = list(split.overlaps)
     return Problem(overlaps, core, eri, integrals.is_hermitian, counts)
+
+
+def _iterated(
+    blocks: list[Block],
+    roots: int,
+    tolerance: float | None,
+    max_iterations: int | None,
+    *,
+    can_diagonalize: bool,
+) -> Roots:
+    # The error of the energy is quadratic in the residual only for a Hermitian matrix.
+    tolerance = tolerance or (1e-6 if blocks[0].hermitian else 1e-10)
+    iterations = _ITERATIONS if max_iterations is None else max_iterations
+    found = davidson(blocks, roots, tolerance, iterations)
+    has_failed = found.is_cut or (found.residual and max_iterations is None)
+    return _diagonalized(blocks, roots) if has_failed and can_diagonalize else found
 
 
 def _diagonalized(blocks: list[Block], roots: int) -> Roots:

@@ -14,6 +14,12 @@ def line(count, spacing):
     return "; ".join(f"H 0 0 {spacing * n}" for n in range(count))
 
 
+def test_the_error_is_estimated_where_the_pair_density_does_not_fit(monkeypatch):
+    monkeypatch.setattr("nonorth2q.numeric.ci.conditioning.total_memory", lambda: 0)
+    with pytest.raises(nq.LinearDependenceError, match="noise"):
+        nq.solve(integrals_of(line(4, 0.02)))
+
+
 def test_noise_is_refused_and_a_threshold_cures_it():
     integrals = integrals_of(line(8, 0.74), "6-31++g", charge=6)
     with pytest.raises(nq.LinearDependenceError, match=r"noise.*threshold="):

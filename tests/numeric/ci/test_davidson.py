@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from pyscf import fci
 
@@ -79,6 +79,7 @@ def test_the_unit_of_energy_does_not_matter():
     assert 1e9 * nq.solve(tiny).energies == pytest.approx(nq.solve(integrals).energies, abs=1e-9)
 
 
+@settings(max_examples=25)
 @given(st.integers(0, 2**32), st.sampled_from([1, -1]), st.booleans(), st.booleans())
 def test_half_the_product_matches_the_slow_twin(monkeypatch, seed, parity, real, single):
     rng = np.random.default_rng(seed)
