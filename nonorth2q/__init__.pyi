@@ -56,6 +56,7 @@ from .interop.openfermion_operators import metric_operator as metric_operator
 from .interop.openfermion_operators import to_interaction_operator as to_interaction_operator
 from .interop.openfermion_operators import to_openfermion as to_openfermion
 from .interop.openfermion_operators import to_qubit_operator as to_qubit_operator
+from .interop.orbital_files import load_orbitals as load_orbitals
 from .interop.pyscf_molecules import from_pyscf as from_pyscf
 from .interop.saving import save as save
 from .numeric.averages.moments import spectral_moments as spectral_moments

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 from nonorth2q.errors import InputError
 from nonorth2q.interop.files import PathLike, read_text, reading, rereadable
-from nonorth2q.interop.formats import fcidump_header
+from nonorth2q.interop.formats import fchk, fcidump_header, molden
 from nonorth2q.interop.formats.archives import archived_integrals, is_ours, read_archive, read_npy
 from nonorth2q.interop.formats.crawford import read_crawford
 from nonorth2q.interop.formats.fcidump import read_fcidump
@@ -18,11 +18,13 @@ from nonorth2q.interop.formats.tables import complete_triangle, from_packed, par
 from nonorth2q.interop.formats.trexio_files import read_trexio
 from nonorth2q.interop.formats.unread import refuse_by_content, refuse_by_name
 from nonorth2q.interop.formats.xyz import looks_like_xyz, parse_xyz
+from nonorth2q.interop.mixed_shells import mixed_integrals
 from nonorth2q.interop.molecules.checkpoints import from_checkpoint
 from nonorth2q.interop.molecules.fragments import AtomGroups
 from nonorth2q.interop.molecules.geometries import from_geometry
 from nonorth2q.interop.molecules.mean_fields import from_object
 from nonorth2q.interop.molecules.molecule import Molecule
+from nonorth2q.interop.molecules.wave_functions import from_fchk, from_molden
 from nonorth2q.interop.pyscf_molecules import integrals_of
 from nonorth2q.orbitals.arrays import Array, Entries, as_array
 from nonorth2q.orbitals.eri_orders import EriOrder
@@ -47,8 +49,8 @@ _USES = {
     "charge": "a source that names its nuclei; give the number of electrons instead",
     "symmetry": "a listing of integrals: an FCIDUMP, TREXIO or a Crawford folder (--symmetry)",
     "eri_order": "a listing of integrals, or an .npz file of plain arrays (--eri-order)",
-    "fragments": "a geometry, a checkpoint or a PySCF object (--fragments)",
-    "fragment_charges": "the fragments of a geometry, a checkpoint or a PySCF object",
+    "fragments": "a geometry, a Molden file, a checkpoint or a PySCF object (--fragments)",
+    "fragment_charges": "a source that takes fragments, such as a geometry",
 }
 
 
@@ -67,9 +69,9 @@ def load(
 ) -> Integrals:
     """The integrals that a file, a built-in name or another program's object holds or describes.
 
-    The content decides the format: .npz, FCIDUMP, .xyz, a Crawford folder, a PySCF checkpoint,
-    TREXIO, MolecularData, or an overlap matrix alone as text, CSV or .npy. An option that does
-    not apply to the source is refused.
+    The content decides the format: .npz, FCIDUMP, .xyz, Molden, fchk, a Crawford folder, a PySCF
+    checkpoint, TREXIO, MolecularData, or an overlap matrix alone as text, CSV or .npy. An option
+    that does not apply to the source is refused.
 
     Args:
         source: a path, "water", a PySCF molecule or mean field, or a `MolecularData`.
@@ -108,6 +110,8 @@ def load_as_stored(source: Source, basis: str | None = None, **given: Any) -> In
     with _content(source, options, may_be_stored="fragments" not in options.left) as found:
         if isinstance(found, Molecule):
             parts = {name: options.take(name) for name in ("fragments", "fragment_charges")}
+            if found.functions is not None:
+                return mixed_integrals(found, threshold=options.threshold, **parts)
             return integrals_of(found, threshold=options.threshold, **parts)
         if isinstance(found, Integrals) and options.threshold not in (None, found.threshold):
             return found.replace(threshold=options.threshold)
@@ -231,6 +235,10 @@ def _read_text(path: Path, text: str, options: _Options) -> _Content:
             overlap = found.overlap if isinstance(found, Integrals) else found
         overlap = None if overlap is None else as_array(overlap, "overlap")
         return read_fcidump(text, overlap=overlap, **options.for_listing())
+    if molden.START.search(text):
+        return from_molden(text, options.take("charge"))
+    if fchk.START.search(text):
+        return from_fchk(text, options.take("charge"))
     refuse_by_content(text)
     try:
         if path.suffix.lower() not in (".xyz", ".extxyz"):

@@ -294,8 +294,6 @@ def test_a_pipe_is_read_whole(kind):
 @pytest.mark.parametrize(
     ("name", "text", "kind"),
     [
-        ("a", "[Molden Format]\n[Atoms] AU\nH 1 1 0 0 0\n", "Molden"),
-        ("a", "title\nSP RHF\nNumber of atoms     I     3\n", "fchk"),
         ("a", "\x1f\x8b\x08\x00", "gzip"),
         ("a", "HETATM    1  O   HOH     1       0.000   0.000   0.000\n", "PDB"),
         ("a", "\n\n\n  1  0  0  0  0  0  0  0  0  0999 V2000\n", "MOL"),

@@ -6,7 +6,7 @@ from pathlib import Path
 from nonorth2q.errors import InputError
 
 _UNPACK, _CONVERT = "unpack it first", "convert it to .xyz"
-_EXPORT = "give its geometry as .xyz with a basis, or its integrals as an FCIDUMP"
+_EXPORT = "give a Molden or fchk file, its geometry as .xyz with a basis, or an FCIDUMP"
 _MOLECULES_ONLY = "only molecules are"
 _BINARY = {
     b"\x1f\x8b": ("a gzip archive", _UNPACK),
@@ -19,8 +19,6 @@ _BINARY = {
     b"\xd0\xcf\x11\xe0": ("a spreadsheet or document", "save it as CSV"),
 }
 _TEXT = {
-    r"^\s*\[(?i:Molden Format|GTO)\]": ("a Molden file", _EXPORT),
-    r"^Number of (?:atoms|basis functions) +I +\d": ("a formatted checkpoint (fchk)", _EXPORT),
     r"^ Entering Gaussian System": ("a Gaussian output", _EXPORT),
     r"\* O   R   C   A \*": ("an ORCA output", _EXPORT),
     r"^ *Psi4: An Open-Source": ("a Psi4 output", _EXPORT),

@@ -21,7 +21,6 @@ _DAMAGE = (
     RecursionError,
     OverflowError,
 )
-_SAME_ENERGY = 1e-7
 # Above this many orbitals a Fock build takes seconds, so the orbital energies are tried first.
 # They are only as good as the gradient at which the iterations stopped.
 _MANY_ORBITALS, _CONVERGED = 100, 1e-4
@@ -161,16 +160,17 @@ def matching_mean_field(molecule: Molecule) -> Any:
     coulomb, exchange = plain.get_jk(mol, densities)
     repulsion = np.einsum("sij,sji->", coulomb.sum(axis=0) - exchange, densities).real / 2
     gap = one_electron(plain) + repulsion - electronic
-    if abs(gap) < _SAME_ENERGY:
+    if abs(gap) < molecule.energy_error:
         return plain
     if not mol.has_ecp():
         relativistic = plain.sfx2c1e()
-        if abs(one_electron(relativistic) + repulsion - electronic) < _SAME_ENERGY:
+        if abs(one_electron(relativistic) + repulsion - electronic) < molecule.energy_error:
             return relativistic
     _warn(
         f"it stores the energy {stored:.8f}, but its orbitals have the Hartree–Fock energy "
         f"{stored + gap:.8f}. A density functional explains that, and does no harm; so do point "
-        "charges, a field, a solvent or density fitting, which a checkpoint does not keep"
+        "charges, a field, a solvent, relativity or density fitting, which a checkpoint does "
+        "not keep"
     )
     return plain
 
@@ -196,6 +196,6 @@ def _spin_densities(molecule: Molecule) -> Array | None:
 def _warn(cause: str) -> None:
     warnings.warn(
         f"the Hamiltonian rebuilt from this checkpoint may not be the one that wrote it: {cause}. "
-        "To be sure of it, load the mean-field object itself",
+        "To be sure of it, load a PySCF mean-field object",
         stacklevel=3,
     )

@@ -19,7 +19,10 @@ class Molecule:
 
     The orbitals, their occupations and their energies have PySCF's shapes: one more axis in front
     if they are unrestricted. `stored_energy` is the total energy that a checkpoint claims for
-    them, against which the rebuilt Hamiltonian is checked.
+    them, against which the rebuilt Hamiltonian is checked to within `energy_error`.
+
+    A file may mix spherical and Cartesian shells, which PySCF cannot. Then `mol` is Cartesian, the
+    orbitals are over its functions, and the columns of `functions` are the file's smaller basis.
     """
 
     mol: Any
@@ -28,6 +31,8 @@ class Molecule:
     occupations: Array | None = None
     orbital_energies: Array | None = None
     stored_energy: float | None = None
+    energy_error: float = 1e-7
+    functions: Array | None = None
 
 
 def import_gto(purpose: str) -> Any:

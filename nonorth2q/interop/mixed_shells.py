@@ -1,0 +1,58 @@
+"""Integrals over a basis with both spherical and Cartesian shells, such as Gaussian's 6D 7F."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from nonorth2q.interop.molecules.fragments import AtomGroups
+from nonorth2q.interop.molecules.mean_fields import repulsion_integrals
+from nonorth2q.interop.molecules.molecule import Molecule
+from nonorth2q.interop.pyscf_molecules import integrals_of
+from nonorth2q.orbitals.deferred import DeferredEri
+from nonorth2q.orbitals.integrals import Integrals
+
+
+def mixed_integrals(
+    molecule: Molecule,
+    *,
+    fragments: AtomGroups | None,
+    fragment_charges: Sequence[int] | None,
+    threshold: float | None,
+) -> Integrals:
+    """The integrals over `molecule.functions`, from those over its Cartesian functions."""
+    from pyscf import scf
+
+    mol, functions = molecule.mol, np.asarray(molecule.functions)
+    # The Cartesian functions may depend on each other where those of the file do not.
+    whole = integrals_of(
+        molecule, fragments=fragments, fragment_charges=fragment_charges, threshold=1e-12
+    )
+    eri = repulsion_integrals(scf.hf.SCF(mol), whole.orbitals)
+    assert isinstance(eri, DeferredEri)
+    labels = _labels(molecule)
+    return (
+        whole.replace(eri=None)
+        .transform(functions)
+        .replace(
+            eri=DeferredEri(
+                len(labels),
+                lambda: eri.transformed(functions),
+                lambda C: eri.transformed(functions @ C),
+            ),
+            labels=labels,
+            atoms=[int(label.split()[0]) for label in labels],
+            threshold=threshold,
+        )
+    )
+
+
+def _labels(molecule: Molecule) -> list[str]:
+    cartesian, spherical = molecule.mol, molecule.mol.copy()
+    spherical.cart = False
+    kinds = [(mol.ao_labels(), mol.ao_loc_nr()) for mol in (cartesian, spherical)]
+    labels = []
+    for shell in range(cartesian.nbas):
+        full, pure = (names[starts[shell] : starts[shell + 1]] for names, starts in kinds)
+        rows = np.asarray(molecule.functions)[kinds[0][1][shell] :][: len(full)]
+        labels += full if rows.any(axis=0).sum() == len(full) else pure
+    return [" ".join(label.split()) for label in labels]
