@@ -4,7 +4,11 @@ import numpy as np
 import pytest
 import scipy.linalg
 
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
 import nonorth2q as nq
+from tests.parts import A, B, L, M, R, World
 
 i, j = nq.indices("i j")
 
@@ -42,3 +46,33 @@ def test_the_series_prints_in_s_and_verify_knows_s():
 def test_the_numerical_series_refuses_to_diverge():
     with pytest.raises(nq.InputError, match="diverges"):
         nq.overlap_series(0.4 * np.eye(3) + 0.6)
+
+
+@pytest.mark.parametrize("between", [(), (A, B), (L,), (L, M, R)])
+@settings(max_examples=20)
+@given(st.integers(0, 2**32))
+def test_the_error_of_a_series_over_parts_has_the_next_order(between, seed):
+    def error(scale, order):
+        def shaped(overlap, sets):
+            names = [repr(space) for space in between]
+            owner = np.array([sum(n * (p in sets[x]) for n, x in enumerate(names, 1)) for p in sets["G"]])
+            centre = overlap * (owner[:, None] == owner) if between else np.eye(len(overlap))
+            return centre + scale * (overlap - centre)
+
+        world = World(np.random.default_rng(seed), overlap=shaped)
+        x, matrix = world.term(world.pick((0, 1)), ("b_dag", "b", "b_tilde"), (1, -1, -1, -2, 2))
+        series = nq.expand_overlap(nq.rewrite(x, "direct"), order, between=between)
+        return np.abs(world.matrix(series) - matrix).max()
+
+    for order in (0, 2):
+        assert error(0.001, order) <= max(1e-11, 2 * 10.0 ** -(order + 1) * error(0.01, order))
+
+
+def test_products_between_parts_count_as_an_order():
+    (m,), (k,) = nq.indices("μ", A), nq.indices("κ", B)
+    h, g = nq.hamiltonian_tensors("overlap")
+    x = g[m, m, k, k] + h[m, k] + g[m, k, k, m] + nq.overlap(m, k) * g[m, k, k, m]
+    series = [nq.expand_overlap(x, n, between=(A, B), products=(h, g)) for n in range(4)]
+    assert list(map(len, series)) == [1, 2, 3, 4]
+    with pytest.raises(nq.InputError, match="no closed series"):
+        nq.expand_overlap(nq.overlap(m, k, 0.5), 1, between=(A, B))
