@@ -143,7 +143,7 @@ def folded(terms: Terms, symbols: Iterable[Symbol], style: Style) -> Terms:
                         level.append((smaller, both))
                         yield Identity(times_formulas(smaller, [(e[1], f) for e, f in both]), new)
 
-    return shortened(terms, identities_at)
+    return shortened(terms, identities_at, lambda term: length(spell_in_frame(term, style)))
 
 
 def _spellings(symbol: Symbol) -> list[tuple[Symbol, Formula]]:

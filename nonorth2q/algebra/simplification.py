@@ -1,8 +1,8 @@
 """`simplify`: the shortenings that are too slow to make after every operation."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
-from itertools import combinations, permutations
+from itertools import combinations, permutations, product
 
 from nonorth2q.algebra.expression import Expression, Operand, as_expression
 from nonorth2q.algebra.folding import cancel_denominators
@@ -10,7 +10,7 @@ from nonorth2q.algebra.term.collector import added, collect
 from nonorth2q.algebra.term.definitions import expand_definitions, expand_spin_sums
 from nonorth2q.algebra.term.labels import SPIN, SPIN_VALUES
 from nonorth2q.algebra.term.scalars import simplified
-from nonorth2q.algebra.term.shortening import Identity, shortened
+from nonorth2q.algebra.term.shortening import Identity, length, shortened
 from nonorth2q.algebra.term.style import Style, spell_in_frame
 from nonorth2q.algebra.term.terms import Term, Terms, first_unused, labels_of, relabel
 
@@ -67,27 +67,45 @@ def _is_outside(kept: frozenset[object], symbol: object) -> bool:
 
 def with_spins_joined(terms: Terms) -> Terms:
     """Write up and down parts as sums over spin, wherever that is shorter."""
-    has_values = any(label in SPIN_VALUES for term in terms for label in labels_of(term))
-    return shortened(terms, _spin_sums_at) if has_values else terms
+
+    def cost(term: Term) -> int:
+        # A term with both spins belongs to fewer E operators, so it should choose theirs.
+        values = [label for label in labels_of(term) if label in SPIN_VALUES]
+        return length(term) + len(values) + len(set(values))
+
+    for candidates in (_whole_replacements, _single_sums):
+        if any(label in SPIN_VALUES for term in terms for label in labels_of(term)):
+            terms = shortened(terms, partial(_spin_sums_at, candidates), cost)
+    return terms
 
 
-def _spin_sums_at(term: Term) -> Iterator[Identity]:
-    factors, ladders = term
-    fresh = first_unused(term) + SPIN
-    candidates = [relabel(term, {v: fresh}) for v in SPIN_VALUES if v in labels_of(term)]
+def _spin_sums_at(candidates: Callable[[Term], Iterator[Term]], term: Term) -> Iterator[Identity]:
+    for candidate in candidates(term):
+        own = sorted(set(labels_of(candidate)).difference(labels_of(term)))
+        yield Identity(expand_spin_sums({candidate: 1}, only=own), collect([(candidate, 1)]))
+
+
+def _whole_replacements(term: Term) -> Iterator[Term]:
+    rank = sum(dagger and spin in SPIN_VALUES for dagger, _, _, spin in term[1])
+    return _with_summed_pairs(term, rank) if 0 < rank <= _HIGHEST_JOINED_RANK else iter(())
+
+
+def _single_sums(term: Term) -> Iterator[Term]:
+    for value in SPIN_VALUES:
+        if value in labels_of(term):
+            yield relabel(term, {value: first_unused(term) + SPIN})
+    yield from _with_summed_pairs(term, 1)
+
+
+def _with_summed_pairs(term: Term, count: int) -> Iterator[Term]:
+    """Each way to sum over the spin of so many pairs of a creator and an annihilator."""
+    (factors, ladders), fresh = term, first_unused(term) + SPIN
     creators, annihilators = (
         [n for n, ladder in enumerate(ladders) if ladder[0] == kind and ladder[3] in SPIN_VALUES]
         for kind in (True, False)
     )
-    most = min(len(creators), len(annihilators))
-    for count in {1, most} if most <= _HIGHEST_JOINED_RANK else [1]:
-        for left in combinations(creators, count):
-            for right in permutations(annihilators, count):
-                pairs = list(zip(left, right, strict=True))
-                if pairs and all(ladders[m][3] == ladders[n][3] for m, n in pairs):
-                    spins = {n: fresh + 4 * k for k, pair in enumerate(pairs) for n in pair}
-                    joined = [(*x[:3], spins.get(n, x[3])) for n, x in enumerate(ladders)]
-                    candidates.append((factors, tuple(joined)))
-    for candidate in candidates:
-        own = [n for n in dict.fromkeys(labels_of(candidate)) if n not in labels_of(term)]
-        yield Identity(expand_spin_sums({candidate: 1}, only=own), collect([(candidate, 1)]))
+    for left, right in product(combinations(creators, count), permutations(annihilators, count)):
+        pairs = list(zip(left, right, strict=True))
+        if all(ladders[m][3] == ladders[n][3] for m, n in pairs):
+            spins = {n: fresh + 4 * k for k, pair in enumerate(pairs) for n in pair}
+            yield factors, tuple((*x[:3], spins.get(n, x[3])) for n, x in enumerate(ladders))

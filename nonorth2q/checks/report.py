@@ -64,7 +64,7 @@ class Report:
         lines = [f"{self.orbitals} orbitals{electrons}, cond(S) = {self.condition_number:.4g}", ""]
         lines += [f"{name:<12} Ĥ = {form}" for name, form in self.hamiltonians.items()]
         lines += [""] * bool(self.generalized)
-        lines += [f"G[{','.join(map(str, k))}] = {v: .12f}" for k, v in self.generalized.items()]
+        lines += [f"G[{','.join(map(str, k))}] = {v: z.12f}" for k, v in self.generalized.items()]
         lines += ["", "result  residual  tolerance  orbitals  check"]
         lines += [
             f"{'pass' if c.passed else 'FAIL':<6}  {c.residual:8.1e}  {c.tolerance:9.1e}  "

@@ -73,7 +73,10 @@ def test_wicks_theorem(vacuum, case):
     assert world.matches(nq.commutator(x, y, vacuum=vacuum), left @ right - right @ left)
     ket = bra = world.fock.identity[0]
     for mode in np.ndindex(world.occupied * (vacuum == "fermi"), world.spins):
-        ket, bra = world.fock.ladders["b_dag"][mode] @ ket, bra @ world.fock.ladders["b_tilde"][mode]
+        ket, bra = (
+            world.fock.ladders["b_dag"][mode] @ ket,
+            bra @ world.fock.ladders["b_tilde"][mode],
+        )
     mean = bra @ left @ right @ ket
     assert world.matches(nq.expectation(x * y, vacuum), mean * world.fock.identity)
 
@@ -114,17 +117,23 @@ def test_operators_between_determinants_traces_and_exports(rng):
 
     world = World(rng, spins=2)
     (s,), (x,) = nq.indices("s", L | M), nq.indices("x", A & nq.VIRTUAL)
-    operator = nq.Sum(S(m, n, -1, A) * f[n, s] * nq.E(m, s), m, n, s) + nq.Sum(nq.E((x, k), (k, x)), x, k)
+    operator = nq.Sum(S(m, n, -1, A) * f[n, s] * nq.E(m, s), m, n, s) + nq.Sum(
+        nq.E((x, k), (k, x)), x, k
+    )
     matrix, keywords = world.matrix(operator), world.keywords
     ladders, vacuum = world.fock.ladders, world.fock.identity[0]
-    kets = np.array([ladders["b_dag"][u, 0] @ ladders["b_dag"][d, 1] @ vacuum for u, d in np.ndindex(2, 2)]).T
+    kets = np.array(
+        [ladders["b_dag"][u, 0] @ ladders["b_dag"][d, 1] @ vacuum for u, d in np.ndindex(2, 2)]
+    ).T
     expected = np.linalg.pinv(kets) @ matrix @ kets
     found = nq.linear_operator(operator, world.integrals, (1, 1), **keywords) @ np.eye(4)
     np.testing.assert_allclose(found, expected, atol=1e-9)
     bra, ket = ((np.eye(2)[:, [u]], np.eye(2)[:, [d]]) for u, d in ((0, 1), (1, 1)))
     element = nq.matrix_element(operator, world.integrals, bra, ket, **keywords)
     assert element == pytest.approx(kets[:, 1].conj() @ matrix @ kets[:, 3], abs=1e-9)
-    traces = [nq.evaluate(nq.trace(operator, 2, 2, spin), world.integrals, **keywords) for spin in (0, 1)]
+    traces = [
+        nq.evaluate(nq.trace(operator, 2, 2, spin), world.integrals, **keywords) for spin in (0, 1)
+    ]
     assert sum(traces) == pytest.approx(np.trace(expected), abs=1e-9)
     exported = nq.to_openfermion(operator, world.integrals, **keywords)
     dense = openfermion.get_sparse_operator(exported + 1, 4).toarray() - np.eye(16)
@@ -150,7 +159,9 @@ def test_identities_with_the_inverses_of_both_blocks():
     assert nq.verify(left, nq.Sum(S(m, l, -1) * S(l, r) * S(r, k, -1, B), l, r))
     assert nq.verify(left, -S(m, k, -1))
     projected = nq.Sum(S(m, l, -1, A) * nq.b(l), l)
-    assert nq.verify(projected, nq.b_tilde(m) + nq.Sum(S(m, l, -1, A) * S(l, k) * nq.b_tilde(k), l, k))
+    assert nq.verify(
+        projected, nq.b_tilde(m) + nq.Sum(S(m, l, -1, A) * S(l, k) * nq.b_tilde(k), l, k)
+    )
 
 
 def test_a_false_identity_of_parts_has_a_counterexample_with_its_parts():

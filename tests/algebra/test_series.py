@@ -3,7 +3,6 @@ from fractions import Fraction
 import numpy as np
 import pytest
 import scipy.linalg
-
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -55,7 +54,9 @@ def test_the_error_of_a_series_over_parts_has_the_next_order(between, seed):
     def error(scale, order):
         def shaped(overlap, sets):
             names = [repr(space) for space in between]
-            owner = np.array([sum(n * (p in sets[x]) for n, x in enumerate(names, 1)) for p in sets["G"]])
+            owner = np.array(
+                [sum(n * (p in sets[x]) for n, x in enumerate(names, 1)) for p in sets["G"]]
+            )
             centre = overlap * (owner[:, None] == owner) if between else np.eye(len(overlap))
             return centre + scale * (overlap - centre)
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import sympy
 from hypothesis import given, settings
+from hypothesis import strategies as st
 from sympy.combinatorics import Permutation
 
 import nonorth2q as nq
@@ -132,3 +133,56 @@ def test_verify_agrees_with_the_matrices(case):
         else:
             first, second = verdict.counterexample.replay()
             assert abs(first - second) > 1e-9 * max(abs(first), abs(second))
+
+
+R = sympy.Symbol("R", positive=True)
+NUMBER = nq.number_operator()
+SLOPE = sympy.Function("S")(R).diff(R)
+
+
+@pytest.mark.parametrize(
+    ("lhs", "rhs"),
+    [
+        (nq.adjoint(0.5 * z * NUMBER), 0.5 * z * NUMBER),
+        (nq.adjoint(0.3 * z * NUMBER), 0.3 * z * NUMBER),
+        ((0.3 + sympy.exp(-4 * R**2)) * NUMBER, 0.3 * NUMBER),
+        ((0.3 * R**40 + 1e-6) * NUMBER, 0.3 * R**40 * NUMBER),
+        (0.3 / (R + 0.1) * NUMBER, 0.3 / (R + 0.1000001) * NUMBER),
+        (0.3 * sympy.Abs(sympy.Symbol("y", real=True)), 0.3 * sympy.Symbol("y", real=True)),
+        (SLOPE * NUMBER, 0.3 * sympy.Function("S")(R) * NUMBER),
+        (sympy.Function("u")(R, z) * nq.b(0), sympy.Function("u")(z, R) * nq.b(0)),
+        (nq.b(20_000), nq.b_tilde(20_000)),
+    ],
+)
+def test_a_float_excuses_rounding_and_nothing_else(lhs, rhs):
+    verdict = nq.verify(lhs, rhs)
+    assert not verdict
+    assert "the identity fails" in str(verdict)
+
+
+@pytest.mark.parametrize(
+    ("lhs", "rhs"),
+    [
+        (0.1 * 3 * z / (R + 1), 0.3 * z / (R + 1)),
+        (sympy.exp(0.1 * 3 * R), sympy.exp(0.3 * R)),
+        (2**0.5 * z, sympy.sqrt(2) * z),
+        (0.1 * 3 * (sympy.sin(R) ** 2 + sympy.cos(R) ** 2), 0.3),
+        (0.1 * 3 * SLOPE, 0.3 * SLOPE),
+        ((0.1 + 0.7j) * 3 * z, (0.3 + 2.1j) * z),
+        (0.1 / (R + 1) + 0.2 / (R + 2), (0.3 * R + 0.4) / (R**2 + 3 * R + 2)),
+    ],
+)
+def test_rounding_beside_symbols_is_excused(lhs, rhs):
+    assert nq.verify(lhs * NUMBER, rhs * NUMBER)
+
+
+@settings(max_examples=12)
+@given(cases(most_ladders=1, most_terms=1), st.integers(0, 2**32))
+def test_floats_times_symbols(case, seed):
+    rng, (x,) = np.random.default_rng(seed), case.expressions
+    functions = [1, z, z.conjugate(), R**30, sympy.exp(-9 * R**2), 1 / (R + 1), z * R]
+    first, second = (functions[n] for n in rng.permutation(len(functions))[:2])
+    a, b = rng.normal(size=2).tolist()
+    assert nq.verify(a * first * x * 3 + b * first * x, (3 * a + b) * first * nq.normal_order(x))
+    is_zero = bool(nq.verify(x))
+    assert bool(nq.verify((a * first + 1e-9 * b * second) * x, a * first * x)) == is_zero

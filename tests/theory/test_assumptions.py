@@ -28,7 +28,10 @@ def test_the_matrix_is_kept_for_such_an_overlap(orthonormal, orthogonal, rng):
     def shaped(overlap, sets):
         overlap = np.eye(len(overlap)) + (overlap - np.eye(len(overlap))) / 3
         for rows, columns in [*orthogonal, *((x, x) for x in orthonormal)]:
-            for where in (np.ix_([*sets[rows]], [*sets[columns]]), np.ix_([*sets[columns]], [*sets[rows]])):
+            for where in (
+                np.ix_([*sets[rows]], [*sets[columns]]),
+                np.ix_([*sets[columns]], [*sets[rows]]),
+            ):
                 overlap[where] = np.eye(len(overlap))[where]
         return overlap
 
@@ -57,14 +60,18 @@ def test_with_a_unit_overlap_results_read_as_in_the_textbook():
     assert plain(nq.adjoint(plain(T - nq.adjoint(T)))) == nq.normal_order(plain(nq.adjoint(T) - T))
     integrals = nq.testing.random_integrals(3, 0).replace(overlap=np.eye(3))
     H = nq.hamiltonian(spin_orbitals=True)
-    np.testing.assert_allclose(*(nq.testing.fock_matrix(x, integrals) for x in (H, plain(H))), atol=1e-12)
+    np.testing.assert_allclose(
+        *(nq.testing.fock_matrix(x, integrals) for x in (H, plain(H))), atol=1e-12
+    )
 
 
 def test_orthonormal_and_orthogonal_parts():
     def apart(x):
         return nq.assume(x, orthogonal=[(A, B)])
 
-    assert nq.assume(S(m, n) + S(m, k) + S(m, n, -1, A), orthonormal=[A, B]) == 2 * nq.delta(m, n) + S(m, k)
+    assert nq.assume(S(m, n) + S(m, k) + S(m, n, -1, A), orthonormal=[A, B]) == 2 * nq.delta(
+        m, n
+    ) + S(m, k)
     assert nq.assume(S(m, n, -1), orthonormal=[A, B]) == S(m, n, -1)
     assert nq.assume(nq.Sum(S(p, p), p), orthonormal=[A, B]) == nq.K
     assert apart(S(m, k)) == apart(S(m, k, Fraction(-1, 2))) == 0

@@ -125,9 +125,9 @@ def _tidy_symbolic(value: Any) -> Scalar:
 
 def _cancelled(value: Any) -> Any:
     """One fraction in lowest terms. Polynomial arithmetic is many times faster than `cancel`."""
-    if not is_rational(value):
+    if not _is_rational(value):
         value = sympy.cancel(value)
-    if is_rational(value):
+    if _is_rational(value):
         symbols = sorted(value.free_symbols, key=sympy.default_sort_key)
         value = sympy.field(symbols, sympy.QQ)[0].from_expr(value).as_expr() if symbols else value
     return sympy.expand(value) if sympy.denom(value).is_number else value
@@ -153,10 +153,27 @@ def simplified(value: Scalar) -> Scalar:
         # Gamma functions show a zero, but bring poles that the binomials do not have.
         as_gammas = sympy.expand_func(value.rewrite(sympy.gamma))
         return 0 if sympy.expand(sympy.numer(sympy.together(as_gammas))) == 0 else value
-    return value if is_rational(value) else _simplify(value)
+    return value if has_one_form(value) else _simplify(value)
 
 
-def is_rational(value: Any) -> bool:
+def has_one_form(value: Scalar) -> bool:
+    """Whether `tidy` has left no other way to write a coefficient, so that it hides no zero."""
+
+    def is_plain(factor: Any) -> bool:
+        base, exponent = factor.as_base_exp()
+        if base.is_Rational or base is sympy.I:
+            return bool((2 * exponent).is_Integer)
+        symbol = base.args[0] if isinstance(base, sympy.conjugate) else base
+        return bool(symbol.is_Symbol and exponent.is_Integer and exponent > 0)
+
+    if not isinstance(value, sympy.Expr) or _is_rational(value):
+        return True
+    return all(
+        is_plain(x) for addend in sympy.Add.make_args(value) for x in sympy.Mul.make_args(addend)
+    )
+
+
+def _is_rational(value: Any) -> bool:
     """Whether it is a ratio of polynomials in plain symbols, with fractions as coefficients."""
     return all(
         part.is_Rational

@@ -7,9 +7,8 @@ from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from nonorth2q.algebra.term.collector import added
-from nonorth2q.algebra.term.labels import SPIN_VALUES
 from nonorth2q.algebra.term.scalars import Scalar, reciprocal, tidy
-from nonorth2q.algebra.term.terms import Term, Terms, labels_of
+from nonorth2q.algebra.term.terms import Term, Terms
 from nonorth2q.progress import progress
 
 
@@ -21,8 +20,8 @@ class Identity(NamedTuple):
 
 
 def length(term: Term) -> int:
-    """What a term costs a reader: most by being there, then by its factors and definite spins."""
-    return 1000 + 10 * len(term[0]) + sum(label in SPIN_VALUES for label in labels_of(term))
+    """What a term costs a reader: most by being there, and then by its factors."""
+    return 1000 + 10 * len(term[0])
 
 
 def shortened(
