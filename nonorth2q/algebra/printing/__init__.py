@@ -1,6 +1,9 @@
 """Expressions as plain text and as LaTeX."""
 
+from nonorth2q.algebra.printing import templates
+from nonorth2q.algebra.printing.inventory import Inventory
 from nonorth2q.algebra.printing.latex import LatexNotation
+from nonorth2q.algebra.printing.lines import WIDTH, display
 from nonorth2q.algebra.printing.text import TextNotation
 from nonorth2q.algebra.term.style import Style
 from nonorth2q.algebra.term.symbols import Symbol
@@ -9,14 +12,18 @@ from nonorth2q.algebra.term.terms import Terms
 
 def to_text(terms: Terms, style: Style) -> str:
     """One line of Unicode text."""
-    return TextNotation().expression(terms, style)
+    return TextNotation(Inventory(terms.items())).expression(terms, style)
 
 
 def to_latex(terms: Terms, style: Style) -> str:
-    """LaTeX for math mode, with amsmath."""
-    return LatexNotation().expression(terms, style)
+    """LaTeX for math mode, with amsmath. A long sum is broken into aligned lines."""
+    line = LatexNotation(Inventory(terms.items()), style).expression(terms, style)
+    return display([("", line)], WIDTH)
 
 
 def with_latex(style: Style, symbol: Symbol, template: str | None) -> Style:
     """The style with a user's own LaTeX for one tensor, if there is any."""
-    return style if template is None else style._replace(latex=(*style.latex, (symbol, template)))
+    if template is None:
+        return style
+    templates.require_valid(template, symbol.name, symbol.rank)
+    return style._replace(latex=(*style.latex, (symbol, template)))

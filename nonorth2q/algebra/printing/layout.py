@@ -126,7 +126,9 @@ def _find_e(
 
     if any(kind == "ladders" for kind, _ in pieces):
         creating = Vacuum.FERMI.creating(ladders)
-        is_ordered = creating == sorted(creating, reverse=True)
+        # Braces stand for the one order that `normal_product` gives.
+        ranks = [(not creates, not x[0]) for creates, x in zip(creating, ladders, strict=True)]
+        is_ordered = ranks == sorted(ranks)
         whole = as_e([position for run in runs for position in run])
         if whole and is_ordered and all(ladder[2] & 3 != GENERAL for ladder in ladders):
             return [("normal", whole)]

@@ -1,34 +1,59 @@
 """What text and LaTeX share: how the parts of an expression are put together."""
 
+import re
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from fractions import Fraction
+from collections.abc import Iterator, Sequence
 from itertools import groupby
 from typing import Any
 
 import sympy
 
+from nonorth2q.algebra.printing.coefficients import has_floats, split_sign
+from nonorth2q.algebra.printing.inventory import Inventory, namesakes
 from nonorth2q.algebra.printing.layout import Group, write
 from nonorth2q.algebra.printing.naming import Namer
-from nonorth2q.algebra.term.antisymmetry import Orbit, group_into_orbits
+from nonorth2q.algebra.printing.spelling import GREEK, WORD
+from nonorth2q.algebra.term.antisymmetry import (
+    Orbit,
+    Partition,
+    group_by_pairs,
+    group_into_orbits,
+    terms_of_orbit,
+)
 from nonorth2q.algebra.term.labels import NO_SPIN, name_of, space_of
 from nonorth2q.algebra.term.scalars import Scalar
-from nonorth2q.algebra.term.spaces import Space
+from nonorth2q.algebra.term.spaces import OCCUPATION, Space, part_name
+from nonorth2q.algebra.term.spaces import Partition as Parts
 from nonorth2q.algebra.term.style import Style
 from nonorth2q.algebra.term.symbols import Symbol
 from nonorth2q.algebra.term.terms import Terms
 
 
 class Notation(ABC):
-    """A way to write expressions."""
+    """A way to write expressions.
+
+    Args:
+        inventory: all that will be written, so that things of one name can be told apart.
+    """
+
+    def __init__(self, inventory: Inventory | None = None) -> None:
+        self.inventory = inventory or Inventory()
+        self.twin_indices = namesakes(self.inventory.free, name_of)
+        parts = [(name, parts) for parts in self.inventory.partitions for name in parts]
+        self.twin_parts = namesakes(parts, lambda part: part[0])
+        self._marks_integrals = False
 
     @abstractmethod
-    def index(self, label: int) -> str:
-        """One index."""
+    def index(self, label: int, *, tilde: bool = False) -> str:
+        """One index; with `tilde`, that of a reciprocal orbital."""
 
     @abstractmethod
-    def tilde(self, label: int) -> str:
-        """The index of a reciprocal orbital."""
+    def part(self, name: str, partition: Parts) -> str:
+        """A user's part."""
+
+    @abstractmethod
+    def sign_of_space(self, text: str) -> str:
+        """Any other piece of a space: ∪, ∩, a parenthesis, ↑↓, or a name such as occ."""
 
     @abstractmethod
     def scalar(self, value: Scalar, *, enclose: bool) -> str:
@@ -39,8 +64,8 @@ class Notation(ABC):
         """The summation sign over indices of one space."""
 
     @abstractmethod
-    def element(self, symbol: Symbol, labels: Sequence[int]) -> str:
-        """An element of a tensor."""
+    def element(self, symbol: Symbol, labels: Sequence[int], *, marked: bool = False) -> str:
+        """An element of a tensor, `marked` if it must show that it is over spin orbitals."""
 
     @abstractmethod
     def ladder(self, dagger: bool, power: int, labels: Sequence[int]) -> str:
@@ -50,10 +75,26 @@ class Notation(ABC):
     def replacement(self, upper: Sequence[int], lower: Sequence[int], *, normal: bool) -> str:
         """An E operator, in braces if it is a normal product over the Fermi vacuum."""
 
+    def space(self, space: Space) -> str:
+        """What an index runs over."""
+        own = {
+            part_name(name): (name, partition)
+            for partition in space.partitions
+            if partition != OCCUPATION and space is not Space.SPIN
+            for name in partition
+        }
+        return "".join(
+            self.part(*own[piece]) if piece in own else self.sign_of_space(piece)
+            for piece in re.findall(r"[∪∩()]|[^∪∩()]+", repr(space))
+        )
+
     def separator(self, labels: Sequence[int]) -> str:
-        """What keeps these indices apart."""
+        """What keeps these indices apart: a comma, unless they are sure to be read one by one."""
         names = [name_of(label) for label in labels]
-        is_clear = all(len(name) == 1 for name in names) and sum(map(str.isdigit, names)) < 2
+        row = "".join(names)
+        runs = f"{row} {row[: len(row) // 2]} {row[len(row) // 2 :]}"
+        is_clear = len(row) == len(names) and not any(map(str.isdigit, row[1:]))
+        is_clear = is_clear and self.twin_indices.isdisjoint(labels) and not re.search(WORD, runs)
         return "" if is_clear else ","
 
     def indices(self, labels: Sequence[int]) -> str:
@@ -62,24 +103,41 @@ class Notation(ABC):
 
     def fill(self, template: str, labels: Sequence[int]) -> str:
         """A built-in tensor's template, with its indices."""
-        tildes = {f"t{slot}": self.tilde(label) for slot, label in enumerate(labels)}
+        tildes = {f"t{slot}": self.index(label, tilde=True) for slot, label in enumerate(labels)}
         return template.format(*map(self.index, labels), _=self.separator(labels), **tildes)
 
-    def expression(self, terms: Terms, style: Style) -> str:
-        """A whole sum, with the simplest terms first."""
-        namer = Namer(terms, style.names)
-        written = sorted(self.term(orbit, style, namer) for orbit in group_into_orbits(terms))
-        text = "".join(f" {'-' if negative else '+'} {body}" for _, negative, body in written)
-        return "0" if not text else ("-" if text[1] == "-" else "") + text[3:]
+    def addends(self, terms: Terms, style: Style) -> list[str]:
+        """The terms of a sum, the simplest first. All but the first begin with "+ " or "- "."""
+        self._marks_integrals = bool(style.spin_orbitals) and not _shows_spin_orbitals(terms)
+        # A sum takes no name that a reader could mistake for another thing of the expression.
+        names = {name_of(label) for label in (*self.inventory.free, *style.names)}
+        taken = {letter for letter, word in GREEK.items() if word in names and letter not in names}
+        taken |= {symbol.name for symbol in self.inventory.symbols}
+        namer = Namer(terms, style.names, taken)
+        written = sorted(self.term(orbit, style, namer, pairs) for orbit, pairs in _grouped(terms))
+        (first, *rest) = [f"{'-' if minus else '+'} {body}" for _, minus, body in written] or [
+            "+ 0"
+        ]
+        return [first[0].strip("+") + first[2:], *rest]
 
-    def term(self, orbit: Orbit, style: Style, namer: Namer) -> tuple[Any, bool, str]:
+    def expression(self, terms: Terms, style: Style) -> str:
+        """A whole sum on one line."""
+        return " ".join(self.addends(terms, style))
+
+    def term(
+        self, orbit: Orbit, style: Style, namer: Namer, pairs: Partition = ()
+    ) -> tuple[Any, bool, str]:
         """A key to sort by, whether a minus sign goes in front, and the term itself."""
         written = write(orbit.term, orbit.coefficient, style, namer, find_e=True)
         parts = [f"P({self._partition(partition)})" for partition in orbit.antisymmetrizers]
+        parts += [f"P({','.join(map(self._pair, pairs))})"] * bool(pairs)
         parts += [self.summation([*run], space) for space, run in groupby(written.summed, space_of)]
-        parts += [self.element(symbol, labels) for symbol, labels in written.factors]
+        parts += [
+            self.element(symbol, labels, marked=self._marks_integrals and symbol.holds_integrals)
+            for symbol, labels in written.factors
+        ]
         parts += map(self._group, written.groups)
-        negative, size = _split_sign(written.coefficient)
+        negative, size = split_sign(written.coefficient)
         if size != 1 or not parts:
             is_sum = isinstance(size, sympy.Add) and (bool(parts) or negative)
             parts.insert(0, self.scalar(size, enclose=is_sum))
@@ -91,6 +149,9 @@ class Notation(ABC):
         if all(len(part) == 1 for part in partition):
             return self.indices([label for (label,) in partition])
         return "/".join(map(self.indices, partition))
+
+    def _pair(self, pair: Sequence[int]) -> str:
+        return (" " if self.separator(pair) else "").join(map(self.index, pair))
 
     def _group(self, group: Group) -> str:
         if group.kind == "ladders":
@@ -104,15 +165,26 @@ class Notation(ABC):
         return self.replacement(upper, lower, normal=group.kind == "normal")
 
 
-def _split_sign(value: Scalar) -> tuple[bool, Scalar]:
-    """Whether to write a minus sign, and the SymPy or Python number to write after it."""
-    if isinstance(value, complex):
-        return False, value
-    if isinstance(value, int | Fraction):
-        return value < 0, abs(sympy.Rational(value))
-    if isinstance(value, float):
-        return value < 0, abs(value)
-    if not value.has(sympy.binomial, sympy.Float):
-        value = sympy.factor(value)
-    negative = bool(value.could_extract_minus_sign())
-    return negative, -value if negative else value
+def _grouped(terms: Terms) -> Iterator[tuple[Orbit, Partition]]:
+    """The terms under P(ij) and its like, or else under P(ai,bj)."""
+    orbits = group_into_orbits(terms)
+    is_plain = len(orbits) == len(terms)
+    for orbit, pairs in group_by_pairs(terms) if is_plain else ((orbit, ()) for orbit in orbits):
+        if has_floats(orbit.coefficient) and orbit.coefficient != terms[orbit.term]:
+            # The shares of a float need not add up to it again.
+            yield from ((Orbit(term, terms[term]), ()) for term in terms_of_orbit(orbit, pairs))
+        else:
+            yield orbit, pairs
+
+
+def is_of_spin_orbitals(symbol: Symbol) -> bool:
+    """Whether it is ⟨pq||rs⟩, which only spin orbitals have, or is defined with it."""
+    if symbol.is_defined:
+        inner = (part for (factors, _), _ in symbol.definition for part, _ in factors)
+        return any(map(is_of_spin_orbitals, inner))
+    return symbol.builtin is not None and "||" in symbol.builtin.text
+
+
+def _shows_spin_orbitals(terms: Terms) -> bool:
+    symbols = {symbol for factors, _ in terms for symbol, _ in factors}
+    return any(ladders for _, ladders in terms) or any(map(is_of_spin_orbitals, symbols))

@@ -1,19 +1,22 @@
 """Grouping of the terms that differ only by a permutation of free indices, as in P(ij)P(ab)."""
 
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
-from itertools import product
-from math import prod
+from itertools import chain, pairwise, permutations, product
+from math import factorial, prod
 from typing import NamedTuple, TypeAlias
 
 from nonorth2q.algebra.term.canonical import canonical
 from nonorth2q.algebra.term.contraction import contract
-from nonorth2q.algebra.term.labels import GENERAL, NAMED, SPIN, kind_of
+from nonorth2q.algebra.term.labels import GENERAL, NAMED, OCCUPIED, SPIN, VIRTUAL, kind_of
 from nonorth2q.algebra.term.scalars import Scalar, tidy
 from nonorth2q.algebra.term.symmetry import shuffles
 from nonorth2q.algebra.term.terms import Term, Terms, labels_of, relabel
 
 # P(i/jk) is ((i,), (j, k)): the signed sum over the ways to deal the indices into these parts.
 Partition: TypeAlias = tuple[tuple[int, ...], ...]
+
+_MOST_PAIRS = 5  # every way to match the particles with the holes is tried
 
 
 class Orbit(NamedTuple):
@@ -26,7 +29,7 @@ class Orbit(NamedTuple):
 
 def group_into_orbits(terms: Terms) -> list[Orbit]:
     """The terms, grouped under the indices of one confined space that their sum is odd in."""
-    free = sorted({label for term in terms for label in labels_of(term) if label >= NAMED})
+    free = _free_labels(terms)
     sets = [
         members
         for kind in sorted(set(map(kind_of, free)) - {GENERAL, SPIN}, key=lambda k: (k & 3, -k))
@@ -50,6 +53,70 @@ def group_into_orbits(terms: Terms) -> list[Orbit]:
     return orbits
 
 
+def group_by_pairs(terms: Terms) -> list[tuple[Orbit, Partition]]:
+    """The terms, grouped under P(ai,bj,…) if their sum is even in such pairs of free indices.
+
+    Each term comes with the pairs of its P, or with none if it stands for itself alone.
+    """
+    pairs = _even_pairs(terms)
+    found, seen = [], set()
+    for term in sorted(terms) if pairs else terms:
+        if term not in seen:
+            images = _pair_images(term, pairs)
+            seen |= images
+            own = pairs if len(images) > 1 else ()
+            share = Fraction(len(images), factorial(len(own)))
+            found.append(
+                (Orbit(term, terms[term] if share == 1 else tidy(terms[term] * share)), own)
+            )
+    return found
+
+
+def pair_exchanges(pairs: Sequence[Sequence[int]]) -> Iterator[dict[int, int]]:
+    """Each relabelling of P(ai,bj,…), which permutes whole pairs."""
+    for order in permutations(pairs):
+        yield dict(zip(chain(*pairs), chain(*order), strict=True))
+
+
+def terms_of_orbit(orbit: Orbit, pairs: Partition) -> set[Term]:
+    """The canonical terms that an orbit of either kind stands for."""
+    if pairs:
+        return _pair_images(orbit.term, pairs)
+    return _images(orbit.term, list(orbit.antisymmetrizers))
+
+
+def _free_labels(terms: Terms) -> list[int]:
+    return sorted({label for term in terms for label in labels_of(term) if label >= NAMED})
+
+
+def _even_pairs(terms: Terms) -> Partition:
+    free = _free_labels(terms)
+    particles, holes = ([n for n in free if n & 3 == kind] for kind in (VIRTUAL, OCCUPIED))
+    if not 1 < len(particles) == len(holes) <= _MOST_PAIRS or any(
+        len(set(map(kind_of, side))) > 1 for side in (particles, holes)
+    ):
+        return ()
+    for partners in permutations(holes):
+        pairs = tuple(zip(particles, partners, strict=True))
+        swaps = (dict(zip(x + y, y + x, strict=True)) for x, y in pairwise(pairs))
+        if all(_has_parity(terms, swap, 1) for swap in swaps):
+            return pairs
+    return ()
+
+
+def _pair_images(term: Term, pairs: Partition) -> set[Term]:
+    return {_image(term, new)[0] for new in pair_exchanges(pairs)} if pairs else {term}
+
+
+def _has_parity(terms: Terms, new: dict[int, int], parity: int) -> bool:
+    """Whether a relabelling multiplies the sum by `parity`."""
+    for term, coefficient in terms.items():
+        image, sign = _image(term, new)
+        if terms.get(image) != tidy(parity * sign * coefficient):
+            return False
+    return True
+
+
 def _image(term: Term, new: dict[int, int]) -> tuple[Term, int]:
     return canonical(contract(relabel(term, new))[0])
 
@@ -67,11 +134,7 @@ def _odd_sets(terms: Terms, labels: list[int] | tuple[int, ...]) -> Partition:
     """Split the labels into the largest sets within which an exchange negates the sum."""
 
     def is_odd(first: int, second: int) -> bool:
-        for term, coefficient in terms.items():
-            image, sign = _image(term, {first: second, second: first})
-            if terms.get(image) != tidy(-sign * coefficient):
-                return False
-        return True
+        return _has_parity(terms, {first: second, second: first}, -1)
 
     sets: list[list[int]] = []
     for label in labels:

@@ -1,0 +1,108 @@
+"""The SymPy objects that stand for indices, tensors and ladders.
+
+An index is an integer symbol, with the assumption `below_fermi`, `above_fermi` or `spin` for its
+space, or a `PartIndex`. A tensor is `Indexed`, and a ladder a non-commuting `LadderOperator`.
+"""
+
+import re
+from typing import Any
+
+import sympy
+
+from nonorth2q.algebra.expression import Expression, Operand, as_expression
+from nonorth2q.algebra.printing.inventory import Inventory
+from nonorth2q.algebra.printing.latex import LatexNotation, latex_ladder, latex_name
+from nonorth2q.algebra.printing.layout import write
+from nonorth2q.algebra.printing.naming import Namer
+from nonorth2q.algebra.term import labels
+from nonorth2q.algebra.term.scalars import OCCUPIED_COUNT, K
+from nonorth2q.algebra.term.spaces import PLAIN_SPACES, Space
+from nonorth2q.algebra.term.symbols import Symbol
+from nonorth2q.algebra.term.terms import Factor, Ladder, dummies_of
+
+ASSUMPTIONS = {Space.OCCUPIED: "below_fermi", Space.VIRTUAL: "above_fermi", Space.SPIN: "spin"}
+_RANGES = {
+    Space.GENERAL: (0, K - 1),
+    Space.OCCUPIED: (0, OCCUPIED_COUNT - 1),
+    Space.VIRTUAL: (OCCUPIED_COUNT, K - 1),
+    Space.SPIN: (0, 1),
+}
+
+
+def bounds_of(space: Space) -> tuple[Any, ...]:
+    """The limits of a sum over a space. A part has only names for them, as it need not be a run."""
+    ends = (sympy.Symbol(f"{end}({space})", integer=True) for end in ("first", "last"))
+    return _RANGES.get(space) or tuple(ends)
+
+
+class PartIndex(sympy.Symbol):  # type: ignore[misc]
+    """An index that runs over a space made of the user's parts."""
+
+    space: Space
+
+    def __new__(cls, name: str, space: Space, **assumptions: bool) -> Any:
+        self = sympy.Symbol.__xnew__(cls, name, **assumptions)
+        self.space = space
+        return self
+
+    def __getnewargs_ex__(self) -> tuple[tuple[Any, ...], dict[str, Any]]:
+        return (self.name, self.space), self._assumptions_orig
+
+    def _hashable_content(self) -> tuple[Any, ...]:
+        return (*super()._hashable_content(), self.space.spelling)
+
+
+class TensorName(sympy.Symbol):  # type: ignore[misc]
+    """The label of an `IndexedBase`. It remembers the tensor's symmetry for the way back."""
+
+    tensor: Symbol
+    spin_slots: tuple[int, ...]  # a spin value is only an int to SymPy
+    spin_orbitals: bool | None  # which integrals a built-in tensor stands for
+    notation: tuple[tuple[Symbol, str], ...]  # the user's own LaTeX
+
+    def __new__(
+        cls,
+        tensor: Symbol,
+        spin_slots: tuple[int, ...],
+        spin_orbitals: bool | None,
+        notation: tuple[tuple[Symbol, str], ...] = (),
+    ) -> Any:
+        self = sympy.Symbol.__xnew__(cls, tensor.name)
+        self.tensor, self.spin_slots, self.spin_orbitals = tensor, spin_slots, spin_orbitals
+        self.notation = notation
+        return self
+
+    def __getnewargs_ex__(self) -> tuple[tuple[Any, ...], dict[str, Any]]:
+        return (self.tensor, self.spin_slots, self.spin_orbitals, self.notation), {}
+
+    def _hashable_content(self) -> tuple[Any, ...]:
+        extras = (str(self.tensor), self.spin_slots, str(self.spin_orbitals), self.notation)
+        return (*super()._hashable_content(), *extras)
+
+    def _latex(self, printer: Any) -> str:
+        if self.tensor.power is not None:
+            return LatexNotation().power(self.tensor)
+        if not self.tensor.builtin or self.tensor.is_defined:
+            return latex_name(self.name)
+        return re.sub(r"(\w)_tilde", r"\\tilde{\1}", self.name)
+
+
+class LadderOperator(sympy.Expr):  # type: ignore[misc]
+    """A ladder. Its arguments are: 1 for a creator, 2x of c(x), the orbital, and any spin."""
+
+    is_commutative = False
+
+    def _name(self) -> str:
+        return ("a", "b", "b_tilde")[int(self.args[1])] + "_dag" * int(self.args[0])
+
+    def _sympystr(self, printer: Any) -> str:
+        return f"{self._name()}({', '.join(map(printer._print, self.args[2:]))})"
+
+    def _latex(self, printer: Any) -> str:
+        where = ",".join(map(printer._print, self.args[2:]))
+        return latex_ladder(bool(self.args[0]), int(self.args[1]), where)
+
+    def _eval_adjoint(self) -> Any:
+        return LadderOperator(1 - self.args[0], *self.args[1:])
+
+

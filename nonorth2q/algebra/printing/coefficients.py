@@ -1,0 +1,66 @@
+"""How a coefficient is shown: a sign, and a size that is factored if that is cheap."""
+
+from fractions import Fraction
+from typing import Any
+
+import sympy
+
+from nonorth2q.algebra.term.scalars import Scalar, tidy
+
+# Factoring has no useful bound on its time, so only polynomials within these sizes are factored.
+_MOST_VARIABLES, _HIGHEST_POWER, _MOST_MONOMIALS = 8, 32, 1500
+
+
+def split_sign(value: Scalar) -> tuple[bool, Scalar]:
+    """Whether to write a minus sign, and the SymPy or Python number to write after it."""
+    if isinstance(value, complex):
+        negative = not value.real and value.imag < 0
+        return negative, (-value if negative else value) + 0j  # the sum turns −0.0 into 0.0
+    if isinstance(value, int | Fraction):
+        return value < 0, abs(sympy.Rational(value))
+    if isinstance(value, float):
+        return value < 0, abs(value)
+    if not value.has(sympy.binomial, sympy.Float):
+        value = _factored(value)
+    negative = bool(value.could_extract_minus_sign())
+    return negative, -value if negative else value
+
+
+def has_floats(value: Scalar) -> bool:
+    """Whether arithmetic on a coefficient may round."""
+    return bool(
+        value.has(sympy.Float)
+        if isinstance(value, sympy.Basic)
+        else type(value) in (float, complex)
+    )
+
+
+def shortest_digits(number: sympy.Float) -> str | None:
+    """The shortest text that gives back a float; None if it is not one of Python's."""
+    is_double = number._prec == 53 and sympy.Float(float(number)) == number
+    return repr(float(number)) if is_double else None
+
+
+def _factored(value: Any) -> Any:
+    """Factored over the rationals. The imaginary unit, roots and functions count as variables."""
+    variables: dict[Any, Any] = {}
+
+    def masked(part: Any) -> Any:
+        if part.is_Rational or part.is_Symbol:
+            return part
+        if part.is_Add or part.is_Mul or (part.is_Pow and part.exp.is_Integer):
+            return part.func(*map(masked, part.args))
+        return variables.setdefault(part, sympy.Dummy())
+
+    polynomial = masked(value)
+    if (
+        len(polynomial.free_symbols) > _MOST_VARIABLES
+        or any(abs(power.exp) > _HIGHEST_POWER for power in polynomial.atoms(sympy.Pow))
+        or sum(len(part.args) for part in polynomial.atoms(sympy.Add)) > _MOST_MONOMIALS
+    ):
+        return value
+    if not variables:
+        return sympy.factor(polynomial)
+    factored = sympy.factor(polynomial).xreplace({new: old for old, new in variables.items()})
+    # Beyond rational functions SymPy has no canonical form, and reading must give this one back.
+    return factored if tidy(factored) == value else value

@@ -1,0 +1,88 @@
+"""Everything in an expression that has a name."""
+
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable
+from typing import Any, TypeVar
+
+import sympy
+from sympy.core.function import AppliedUndef
+
+from nonorth2q.algebra.printing.spelling import tag
+from nonorth2q.algebra.term.labels import NAMED, space_of
+from nonorth2q.algebra.term.scalars import Count, Scalar
+from nonorth2q.algebra.term.spaces import OCCUPATION, Partition, Space
+from nonorth2q.algebra.term.symbols import Symbol
+from nonorth2q.algebra.term.terms import Term, labels_of
+
+Thing = TypeVar("Thing")
+
+
+class Inventory:
+    """The free indices, tensors, symbols, functions and partitions of some terms."""
+
+    def __init__(self, terms: Iterable[tuple[Term, Scalar]] = ()) -> None:
+        self.free: set[int] = set()
+        self.tensors: dict[Symbol, None] = {}  # each comes after those in its definition
+        self.symbols: set[Any] = set()
+        self.functions: set[Any] = set()
+        self.partitions: set[Partition] = set()
+        self.add(terms)
+
+    def add(self, terms: Iterable[tuple[Term, Scalar]], *, deep: bool = False) -> None:
+        """Take in more terms; with `deep`, also what the definitions of their tensors name."""
+        self.free |= {label for label in self._add(terms, deep) if label >= NAMED}
+
+    def add_tensor(self, symbol: Symbol, *, deep: bool = False) -> None:
+        """Take in one tensor."""
+        if symbol not in self.tensors:
+            if deep and symbol.is_defined:
+                self._add(symbol.definition, deep)
+            self.tensors[symbol] = None
+            for space in (symbol.block, *symbol.slot_spaces):
+                self.add_space(space)
+
+    def add_space(self, space: Space) -> None:
+        """Take in the partitions on which a space depends."""
+        if space is not Space.SPIN:
+            self.partitions |= set(space.partitions) - {OCCUPATION}
+
+    def add_scalar(self, value: sympy.Basic) -> None:
+        """Take in the symbols and functions of a coefficient."""
+        self.functions |= {call.func for call in value.atoms(AppliedUndef)}
+        for symbol in value.atoms(sympy.Symbol):
+            if isinstance(symbol, Count):
+                self.add_space(symbol.space)
+            else:
+                self.symbols.add(symbol)
+
+    def _add(self, terms: Iterable[tuple[Term, Scalar]], deep: bool) -> set[int]:
+        labels: set[int] = set()
+        for term, coefficient in terms:
+            labels.update(labels_of(term))
+            for symbol, _ in term[0]:
+                self.add_tensor(symbol.plain, deep=deep)
+            if isinstance(coefficient, sympy.Basic):
+                self.add_scalar(coefficient)
+        for space in set(map(space_of, labels)):
+            self.add_space(space)
+        return labels
+
+
+def namesakes(things: Iterable[Thing], looks: Callable[[Thing], Hashable]) -> set[Thing]:
+    """Those of the things that look like another."""
+    alike = defaultdict(set)
+    for thing in things:
+        alike[looks(thing)].add(thing)
+    return {thing for group in alike.values() if len(group) > 1 for thing in group}
+
+
+def tag_of(thing: object) -> str:
+    """The tag of a tensor, a partition, a SymPy symbol or an undefined function."""
+    if isinstance(thing, sympy.Symbol):
+        number = thing.dummy_index if isinstance(thing, sympy.Dummy) else ""
+        return tag(
+            f"{thing.name}{type(thing).__name__}{sorted(thing.assumptions0.items())}{number}"
+        )
+    if isinstance(thing, sympy.FunctionClass):
+        return tag(f"{thing.name}{sorted(thing._kwargs.items())}")
+    return tag(str(thing))
