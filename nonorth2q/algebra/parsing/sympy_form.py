@@ -1,22 +1,24 @@
 """Conversion to and from SymPy objects. Released pickles look for their classes here."""
 
-import re
 from typing import Any
 
 import sympy
 
 from nonorth2q.algebra.expression import Expression, Operand, as_expression
+from nonorth2q.algebra.parsing.sympy_objects import (
+    ASSUMPTIONS,
+    LadderOperator,
+    PartIndex,
+    TensorName,
+    bounds_of,
+)
 from nonorth2q.algebra.printing.inventory import Inventory
-from nonorth2q.algebra.printing.latex import LatexNotation, latex_ladder, latex_name
 from nonorth2q.algebra.printing.layout import write
 from nonorth2q.algebra.printing.naming import Namer
 from nonorth2q.algebra.term import labels
-from nonorth2q.algebra.term.scalars import OCCUPIED_COUNT, K
-from nonorth2q.algebra.term.spaces import PLAIN_SPACES, Space
-from nonorth2q.algebra.term.symbols import Symbol
+from nonorth2q.algebra.term.spaces import PLAIN_SPACES
 from nonorth2q.algebra.term.terms import Factor, Ladder, dummies_of
 
-from nonorth2q.algebra.parsing.sympy_objects import ASSUMPTIONS, LadderOperator, PartIndex, TensorName, bounds_of
 
 def to_sympy(x: Operand) -> sympy.Expr:
     """x as a SymPy expression, in the frame in which it prints. `from_sympy` gives x back.

@@ -9,16 +9,10 @@ from typing import Any
 
 import sympy
 
-from nonorth2q.algebra.expression import Expression, Operand, as_expression
-from nonorth2q.algebra.printing.inventory import Inventory
 from nonorth2q.algebra.printing.latex import LatexNotation, latex_ladder, latex_name
-from nonorth2q.algebra.printing.layout import write
-from nonorth2q.algebra.printing.naming import Namer
-from nonorth2q.algebra.term import labels
 from nonorth2q.algebra.term.scalars import OCCUPIED_COUNT, K
-from nonorth2q.algebra.term.spaces import PLAIN_SPACES, Space
+from nonorth2q.algebra.term.spaces import Space
 from nonorth2q.algebra.term.symbols import Symbol
-from nonorth2q.algebra.term.terms import Factor, Ladder, dummies_of
 
 ASSUMPTIONS = {Space.OCCUPIED: "below_fermi", Space.VIRTUAL: "above_fermi", Space.SPIN: "spin"}
 _RANGES = {
@@ -104,5 +98,3 @@ class LadderOperator(sympy.Expr):  # type: ignore[misc]
 
     def _eval_adjoint(self) -> Any:
         return LadderOperator(1 - self.args[0], *self.args[1:])
-
-

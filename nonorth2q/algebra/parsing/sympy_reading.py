@@ -13,6 +13,7 @@ from nonorth2q.algebra.expression import Expression, Operand, Tensor, as_express
 from nonorth2q.algebra.indices import DOWN, UP, Index, Orbital, indices, private_indices
 from nonorth2q.algebra.ladders import a, a_dag, ladder
 from nonorth2q.algebra.ordering import adjoint
+from nonorth2q.algebra.parsing.binding import sum_over
 from nonorth2q.algebra.parsing.sympy_objects import (
     ASSUMPTIONS,
     LadderOperator,
@@ -46,7 +47,11 @@ def read(e: sympy.Basic) -> Expression:
 
 
 def _total(addends: Iterable[Operand]) -> Expression:
-    return sum(addends, as_expression(0))
+    return as_expression(sum(addends))
+
+
+def _is_scalar(e: Any) -> bool:
+    return isinstance(e, sympy.Expr) and bool(e.is_commutative) and not e.has(*_NOT_SCALAR)
 
 
 def _label(e: Any) -> Any:
@@ -74,7 +79,7 @@ class _Reader:
             )
 
     def read(self, e: Any) -> Expression:
-        is_scalar = isinstance(e, sympy.Expr) and e.is_commutative and not e.has(*_NOT_SCALAR)
+        is_scalar = _is_scalar(e)
         if is_scalar and not (e.has(sympy.Sum) and (e.is_Add or e.is_Mul or type(e) is sympy.Sum)):
             return self._scalar(e)
         if isinstance(e, sympy.Add):
@@ -151,7 +156,9 @@ class _Reader:
                 if others.free_symbols & set(inner.args):
                     raise InputError(f"it is unclear what {inner} acts on; expand the product")
         if not moves:
-            return reduce(mul, map(self.read, rest))
+            # The coefficient is read in one piece, so that no part of it is rounded or rewritten.
+            plain, others = sympy.sift(rest, lambda e: _is_scalar(e) and not e.has(sympy.Sum), True)
+            return reduce(mul, map(self.read, others), self._scalar(sympy.Mul(*plain)))
         terms = [sympy.Mul(*rest)]
         for move in moves:
             terms += [move.get_permuted(term) for term in terms]
@@ -189,7 +196,7 @@ class _Reader:
         is_finite = low.is_Integer and high.is_Integer
         if is_whole and not ((is_finite or is_scalar) and _weighs(body, variable)):
             outer = {symbol: n for symbol, n in self.values.items() if symbol != variable}
-            x = Sum(self._within(outer, body, variable), index)
+            x = sum_over(self._within(outer, body, variable), index)
             flag = True if variable.assumptions0.get("spin_orbital") else None
             x = Expression(x._terms, x._style.merge(Style(spin_orbitals=flag)))
             return x if whole == (low, high) else -x

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
+from itertools import groupby
 from typing import Any
 
 import sympy
@@ -134,7 +135,7 @@ class LatexNotation(Notation):
         elif symbol.power is not None:
             text = f"{self.power(symbol)}_{{{self.indices(labels)}}}"
         else:
-            template = self._templates.get(symbol.plain) or _default_template(symbol)
+            template = self._templates.get(symbol.plain) or _default_template(symbol, labels)
             if labels and not templates.slots_in(template):
                 template = _with_subscript(template, _slots(range(len(labels))))
             text = self.tagged(templates.filled(template, row), symbol.plain)
@@ -161,15 +162,22 @@ def _slots(slots: Iterable[int]) -> str:
     return "".join(f"#{{{slot + 1}}}" for slot in slots)
 
 
-def _default_template(symbol: Symbol) -> str:
+def _default_template(symbol: Symbol, labels: Sequence[int]) -> str:
     """Amplitudes and densities have upper and lower indices, and all other tensors lower ones."""
-    slots, half = range(symbol.rank), symbol.rank // 2
-    stem = symbol.name.removesuffix(str(half))
-    if symbol.rank == 2 * half > 0 and stem != symbol.name:
-        if stem in ("t", "l", "r"):
-            return f"{stem}^{{{_slots(slots[:half])}}}_{{{_slots(slots[half:])}}}"
-        if stem in ("gamma", "lambda"):
-            return f"\\{stem}^{{{_slots(slots[::2])}}}_{{{_slots(slots[1::2])}}}"
+    slots, order = range(symbol.rank), (symbol.rank + 1) // 2
+    stem = symbol.name.removesuffix(str(order))
+    if stem in ("t", "l", "r", "gamma", "lambda") and stem != symbol.name and symbol.rank > 1:
+        split = order
+        if symbol.rank % 2:  # it ionises or attaches, and only the spaces tell which
+            runs = [len([*run]) for _, run in groupby(label & 3 for label in labels)]
+            split = runs[0] if sorted(runs) == [order - 1, order] else 0
+        upper, lower = slots[:split], slots[split:]
+        moves = [sorted(move[:split]) for move, _ in symbol.symmetry.generators()]
+        is_amplitude = bool(moves) and all(move == [*upper] for move in moves)
+        if len(stem) > 1 and not is_amplitude and not symbol.rank % 2:
+            upper, lower = slots[::2], slots[1::2]
+        if split:
+            return f"{latex_name(stem)}^{{{_slots(upper)}}}_{{{_slots(lower)}}}"
     name = latex_name(symbol.name)
     return f"\\boldsymbol{{{name}}}" if (name, symbol.rank) in _TAKEN_TENSORS else name
 
