@@ -12,18 +12,18 @@ from nonorth2q.algebra.folding import folded
 from nonorth2q.algebra.substitution import require_same_declaration
 from nonorth2q.algebra.term.chains import block_power
 from nonorth2q.algebra.term.collector import added, collect
+from nonorth2q.algebra.term.defining import closed, opened
 from nonorth2q.algebra.term.definitions import (
     Formula,
-    conjugate_formula,
     slot_labels,
     times_formulas,
 )
-from nonorth2q.algebra.term.labels import SPIN, kind_for, name_label, name_of
+from nonorth2q.algebra.term.labels import SPIN
 from nonorth2q.algebra.term.scalars import Scalar, symbols_in, tidy
 from nonorth2q.algebra.term.style import BIORTHOGONAL, PLAIN, spell_in_frame
 from nonorth2q.algebra.term.symbols import DELTA, OVERLAP, Symbol
 from nonorth2q.algebra.term.symmetry import members
-from nonorth2q.algebra.term.terms import Factor, Term, Terms, dummies_of, first_unused, relabel
+from nonorth2q.algebra.term.terms import Factor, Term, Terms, dummies_of, first_unused
 from nonorth2q.errors import InputError
 
 
@@ -127,18 +127,14 @@ class _Derivative:
         return self._through_definition(symbol) if symbol.definition else []
 
     def _through_definition(self, symbol: Symbol) -> Formula:
-        slots = slot_labels(symbol.rank)
-        kinds = map(kind_for, symbol.slot_spaces)
-        own = dict(zip(slots, map(name_label, map(name_of, slots), kinds), strict=False))
-        formula = conjugate_formula(symbol.definition) if symbol.conjugated else symbol.definition
-        inner = self.of_terms(collect((relabel(term, own), c) for term, c in formula))
+        own, inner = opened(symbol)
+        inner = self.of_terms(inner)
         if symbol.is_integral:  # so that the derivative of h̃ is written with h̃
             inner = folded(inner, [symbol.plain], PLAIN)
-        back = {new: old for old, new in own.items()}
-        result = [(relabel(term, back), c) for term, c in inner.items()]
         if not symbol.is_inverted:
-            return result
-        return [(((*factors, *[(symbol, slots)] * 2), ()), -c) for (factors, _), c in result]
+            return closed(own, inner)
+        square = ((symbol, slot_labels(symbol.rank)),) * 2
+        return [((factors + square, ()), -value) for (factors, _), value in closed(own, inner)]
 
 
 def _of_power(symbol: Symbol, row: int, column: int) -> Iterator[tuple[Term, int]]:

@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from functools import cache, partial
-from itertools import combinations, permutations
+from itertools import combinations, permutations, product
+from itertools import count as count_from
 from typing import NamedTuple
 
 from nonorth2q.algebra.expression import Expression, Operand, as_expression
@@ -11,6 +12,7 @@ from nonorth2q.algebra.ordering import normal_order
 from nonorth2q.algebra.simplification import with_spins_joined
 from nonorth2q.algebra.term.collector import Collector, Work, collect
 from nonorth2q.algebra.term.contraction import contract
+from nonorth2q.algebra.term.defining import closed
 from nonorth2q.algebra.term.definitions import (
     Formula,
     conjugate_formula,
@@ -35,7 +37,16 @@ from nonorth2q.algebra.term.spaces import NOWHERE, Space, as_space
 from nonorth2q.algebra.term.style import BIORTHOGONAL, spell_in_frame
 from nonorth2q.algebra.term.symbols import DELTA, Builtin, Symbol
 from nonorth2q.algebra.term.symmetry import generate
-from nonorth2q.algebra.term.terms import ONE, Factor, Term, Terms, first_unused, relabel
+from nonorth2q.algebra.term.terms import (
+    ONE,
+    Factor,
+    Factors,
+    Ladder,
+    Ladders,
+    Term,
+    Terms,
+    first_unused,
+)
 from nonorth2q.counts import as_count
 from nonorth2q.errors import InputError
 
@@ -90,37 +101,42 @@ def _add_means(
 
 def _means(term: Term, reference: Reference, form: Form) -> Iterator[tuple[Term, Scalar]]:
     """A creator in a filled orbital puts back what an annihilator took. The others are active."""
-    block, fresh = Block.of(term[1]), first_unused(term)
-
-    def can_be(kind: int, side: int) -> list[int]:
-        return [n for n, x in enumerate(block[side]) if meet(kind_of(x[2]), kind) is not None]
-
-    for count in range(len(block.creators) + 1):
-        for left in combinations(can_be(reference.filled, 0), count):
-            for right in permutations(can_be(reference.filled, 1), count):
-                pairs, rest, sign = block.split(left, right)
-                if any(meet(kind_of(x[2]), reference.active) is None for x in rest.string):
-                    continue
-                deltas = []
-                for n, (creator, partner) in enumerate(zip(*pairs, strict=True)):
-                    deltas += [(x[2], fresh + 4 * n + reference.filled) for x in (creator, partner)]
-                    deltas += [(creator[3], partner[3])] * (creator[3] != NO_SPIN)
-                start = fresh + 4 * count
-                deltas += [
-                    (x[2], start + 4 * n + reference.active) for n, x in enumerate(rest.string)
-                ]
-                factors = term[0] + tuple((DELTA, pair) for pair in deltas)
-                marked = tuple((_LADDER, (x[2], x[3])) for x in rest.string)
-                (factors, _), scale = contract((factors + marked, ()))
-                legs = [labels for symbol, labels in factors if symbol is _LADDER]
-                kinds = (x[:2] for x in rest.string)
-                moved = ((d, p, i, s) for (d, p), (i, s) in zip(kinds, legs, strict=False))
-                active = Block.of(tuple(moved))
-                kept = (tuple(factor for factor in factors if factor[0] is not _LADDER), ())
-                for result, weight in (
-                    averaged(kept, [active] * bool(legs), form, gamma) if scale else ()
-                ):
+    block = Block.of(term[1])
+    creators, annihilators = (
+        [n for n, ladder in enumerate(side) if _can_be_in(ladder, reference.filled)]
+        for side in block
+    )
+    for count in range(len(creators) + 1):
+        for left, right in product(
+            combinations(creators, count), permutations(annihilators, count)
+        ):
+            pairs, rest, sign = block.split(left, right)
+            if all(_can_be_in(ladder, reference.active) for ladder in rest.string):
+                factors, active, scale = _confined(term, pairs, rest.string, reference)
+                blocks = [Block.of(active)] * bool(active)
+                for result, weight in averaged((factors, ()), blocks, form, gamma) if scale else ():
                     yield result, sign * scale * weight
+
+
+def _can_be_in(ladder: Ladder, kind: int) -> bool:
+    return meet(kind_of(ladder[2]), kind) is not None
+
+
+def _confined(
+    term: Term, pairs: Block, rest: Ladders, reference: Reference
+) -> tuple[Factors, Ladders, Scalar]:
+    """The factors with each pair in one filled orbital, and the rest in active ones, contracted."""
+    fresh, equal = count_from(first_unused(term), 4), []
+    for creator, partner in zip(*pairs, strict=True):
+        orbital = next(fresh) + reference.filled
+        equal += [(creator[2], orbital), (partner[2], orbital)]
+        equal += [(creator[3], partner[3])] * (creator[3] != NO_SPIN)
+    equal += [(ladder[2], next(fresh) + reference.active) for ladder in rest]
+    deltas = tuple((DELTA, pair) for pair in equal)
+    (factors, _), scale = contract((term[0] + deltas + tuple((_LADDER, x[2:]) for x in rest), ()))
+    legs = [labels for symbol, labels in factors if symbol is _LADDER]
+    ladders = tuple((x[0], x[1], leg[0], leg[1]) for x, leg in zip(rest, legs, strict=True))
+    return tuple(factor for factor in factors if factor[0] is not _LADDER), ladders, scale
 
 
 def in_active_densities(terms: Terms, reference: Reference, form: Form) -> Terms:
@@ -138,12 +154,7 @@ def in_active_densities(terms: Terms, reference: Reference, form: Form) -> Terms
 @cache
 def _formula_in_slots(rank: int, form: Form, reference: Reference) -> Formula:
     slots, block = slot_block(rank, form)
-    return _in_slots(collect(_means(((), block.string), reference, form)), slots)
-
-
-def _in_slots(terms: Terms, labels: list[int]) -> Formula:
-    back = dict(zip(labels, slot_labels(len(labels)), strict=True))
-    return sorted((relabel(term, back), value) for term, value in terms.items())
+    return closed(slots, collect(_means(((), block.string), reference, form)))
 
 
 def cumulants(x: Operand, up_to: int | None = None) -> Expression:
@@ -193,7 +204,7 @@ def _in_cumulants(rank: int, form: Form, largest: int) -> Formula:
         for blocks, sign in partitions(block, largest)
         for term, weight in averaged(ONE, blocks, form, cumulant)
     )
-    return _in_slots(terms, slots)
+    return closed(slots, terms)
 
 
 @cache

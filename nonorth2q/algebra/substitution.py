@@ -8,7 +8,7 @@ import sympy
 
 from nonorth2q.algebra.indices import Index, Orbital, label_of, named_index
 from nonorth2q.algebra.term.collector import collect
-from nonorth2q.algebra.term.defining import redefined
+from nonorth2q.algebra.term.defining import one_over, opened
 from nonorth2q.algebra.term.definitions import (
     Formula,
     conjugate_formula,
@@ -65,8 +65,9 @@ def substitute(
         if symbol in functions:
             formula, used = _replacement(symbol, factor[1], functions[symbol])
         elif symbol in denominators:
-            inner, used = substitute(dict(symbol.definition), style, scalars, functions)
-            formula = redefined(symbol, inner)
+            own, inner = opened(symbol)
+            inner, used = substitute(inner, style, scalars, functions)
+            formula = one_over(symbol.name, own, inner)
         else:
             return None
         style = style.merge(used)

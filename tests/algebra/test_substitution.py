@@ -75,7 +75,7 @@ def test_replacing_tensors_over_parts(case):
     ],
 )
 def test_a_replacement_needs_the_declared_symmetry(x, replacements):
-    with pytest.raises(nq.InputError, match="was declared .* but its replacement is not"):
+    with pytest.raises(nq.InputError, match=r"was declared .* but its replacement is not"):
         x.subs(replacements)
 
 

@@ -4,9 +4,10 @@ from collections.abc import Iterator, Sequence
 from itertools import combinations, permutations
 
 from nonorth2q.algebra.term.collector import collect
-from nonorth2q.algebra.term.definitions import Formula, slot_labels
+from nonorth2q.algebra.term.definitions import Formula, conjugate_formula, slot_labels
 from nonorth2q.algebra.term.labels import kind_for, name_label, name_of, space_of
 from nonorth2q.algebra.term.scalars import reciprocal, tidy
+from nonorth2q.algebra.term.spaces import Space
 from nonorth2q.algebra.term.symbols import Builtin, Symbol
 from nonorth2q.algebra.term.symmetry import Generator, Permutation, exchange, generate
 from nonorth2q.algebra.term.terms import ONE, Terms, relabel
@@ -15,11 +16,30 @@ from nonorth2q.errors import InputError
 _ALL_ORDERS_UP_TO = 4  # slots; above it only exchanges and pairs of exchanges are tried
 
 
+def own_slots(spaces: Sequence[Space]) -> list[int]:
+    """The `slot_labels`, but each in the space of its slot."""
+    slots = slot_labels(len(spaces))
+    return [name_label(name_of(slot), kind_for(s)) for slot, s in zip(slots, spaces, strict=True)]
+
+
+def opened(symbol: Symbol) -> tuple[list[int], Terms]:
+    """The free labels that stand for the slots of a tensor, and its definition in them."""
+    own = own_slots(symbol.slot_spaces or [Space.GENERAL] * symbol.rank)
+    formula = conjugate_formula(symbol.definition) if symbol.conjugated else symbol.definition
+    return own, _renamed(dict(formula), slot_labels(symbol.rank), own)
+
+
+def closed(labels: Sequence[int], terms: Terms) -> Formula:
+    """The inverse of `opened`: terms with these free labels, as a formula in the slots."""
+    to_slots = dict(zip(labels, slot_labels(len(labels)), strict=True))
+    return sorted((relabel(term, to_slots), value) for term, value in terms.items())
+
+
 def defined_symbol(name: str, labels: Sequence[int], terms: Terms, *, inverted: bool) -> Symbol:
     """The tensor whose element at the free `labels` is the sum of `terms`, or 1 over that."""
-    spaces, slots = tuple(map(space_of, labels)), slot_labels(len(labels))
+    spaces = tuple(map(space_of, labels))
     # Standard names make the definition, and so the tensor, the same whatever the user's were.
-    own = [name_label(name_of(slot), kind_for(s)) for slot, s in zip(slots, spaces, strict=True)]
+    own = own_slots(spaces)
     terms = _renamed(terms, labels, own)
     negated = {term: tidy(-value) for term, value in terms.items()}
     generators: list[Generator] = []
@@ -27,23 +47,18 @@ def defined_symbol(name: str, labels: Sequence[int], terms: Terms, *, inverted: 
         if all(spaces[slot] == spaces[n] for n, slot in enumerate(order)):
             image = _renamed(terms, own, [own[slot] for slot in order])
             generators += [(order, sign) for sign, x in ((1, terms), (-1, negated)) if image == x]
-    to_slots = dict(zip(own, slots, strict=True))
-    formula = tuple(sorted((relabel(term, to_slots), value) for term, value in terms.items()))
-    extras = Builtin(definition=formula, slots=spaces, inverted=inverted)
+    extras = Builtin(definition=tuple(closed(own, terms)), slots=spaces, inverted=inverted)
     return Symbol(name, generate(len(own), generators), builtin=extras)
 
 
-def redefined(denominator: Symbol, terms: Terms) -> Formula:
-    """The element of a denominator in the slots, once its formula has changed to `terms`."""
+def one_over(name: str, labels: Sequence[int], terms: Terms) -> Formula:
+    """The element of a denominator in the slots, for a formula that a replacement has changed."""
     if not terms:
-        raise InputError(f"the replacement makes the denominator {denominator.name} zero")
+        raise InputError(f"the replacement makes the denominator {name} zero")
     if terms.keys() == {ONE}:
         return [(ONE, reciprocal(terms[ONE]))]
-    slots = slot_labels(denominator.rank)
-    kinds = map(kind_for, denominator.slot_spaces)
-    own = [name_label(name_of(slot), kind) for slot, kind in zip(slots, kinds, strict=True)]
-    symbol = defined_symbol(denominator.name, own, _renamed(terms, slots, own), inverted=True)
-    return [((((symbol, slots),), ()), 1)]
+    symbol = defined_symbol(name, labels, terms, inverted=True)
+    return [((((symbol, slot_labels(len(labels))),), ()), 1)]
 
 
 def _renamed(terms: Terms, old: Sequence[int], new: Sequence[int]) -> Terms:
