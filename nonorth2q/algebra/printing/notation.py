@@ -2,7 +2,7 @@
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
 from typing import Any
 
@@ -106,14 +106,18 @@ class Notation(ABC):
         tildes = {f"t{slot}": self.index(label, tilde=True) for slot, label in enumerate(labels)}
         return template.format(*map(self.index, labels), _=self.separator(labels), **tildes)
 
-    def addends(self, terms: Terms, style: Style) -> list[str]:
-        """The terms of a sum, the simplest first. All but the first begin with "+ " or "- "."""
+    def addends(self, terms: Terms, style: Style, taken: Iterable[str] = ()) -> list[str]:
+        """The terms of a sum, the simplest first. All but the first begin with "+ " or "- ".
+
+        No summed index gets one of the names that are `taken`.
+        """
         self._marks_integrals = bool(style.spin_orbitals) and not _shows_spin_orbitals(terms)
         # A sum takes no name that a reader could mistake for another thing of the expression.
         names = {name_of(label) for label in (*self.inventory.free, *style.names)}
-        taken = {letter for letter, word in GREEK.items() if word in names and letter not in names}
-        taken |= {symbol.name for symbol in self.inventory.symbols}
-        namer = Namer(terms, style.names, taken)
+        avoided = {letter for letter, word in GREEK.items() if word in names and letter not in names}
+        avoided |= {symbol.name for symbol in self.inventory.symbols}
+        avoided |= {*taken, *map(name_of, self.inventory.free)}
+        namer = Namer(terms, style.names, avoided)
         written = sorted(self.term(orbit, style, namer, pairs) for orbit, pairs in _grouped(terms))
         (first, *rest) = [f"{'-' if minus else '+'} {body}" for _, minus, body in written] or [
             "+ 0"

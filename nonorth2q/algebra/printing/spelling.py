@@ -14,7 +14,7 @@ from nonorth2q.algebra.term.scalars import OCCUPIED_COUNT, SPIN, K, N
 
 TILDE = "\N{COMBINING TILDE}"
 RAISED = "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"
-LETTER = rf"[^\W\d_{RAISED}]"
+LETTER = rf"[^\W\d_{RAISED}¼-¾⅐-⅞]"
 NAME = rf"{LETTER}(?:_*(?:{LETTER}|[0-9\u0300-\u036f]))*'*"
 PART = rf"[^\W{RAISED}]+"
 
@@ -47,10 +47,8 @@ _BUILT_IN_PREFIX = re.compile(rf"(?:[ab]{TILDE}?|S|Σ|sum|δ|delta)_")
 
 def quoted(name: str) -> str:
     """The name in double quotes, with escapes wherever reading would change a character."""
-    is_stable = name.isprintable() and unicodedata.is_normalized("NFC", name)
-    return json.dumps(
-        name, ensure_ascii=not is_stable or unicodedata.combining(name[:1] or " ") > 0
-    )
+    is_stable = name.isprintable() and unicodedata.is_normalized("NFC", f'"{name}"')
+    return json.dumps(name, ensure_ascii=not is_stable)
 
 
 def tag(identity: str) -> str:
@@ -76,7 +74,7 @@ def part_name(name: str) -> str:
 
 def tensor_name(name: str) -> str:
     """A user's tensor."""
-    is_taken = name in ("S", "s", "δ", "delta") or _BUILT_IN_PREFIX.match(name) or name[:2] == "n_"
+    is_taken = name in ("S", "s", "δ", "delta") or _BUILT_IN_PREFIX.match(name)
     return name if _is_plain(NAME, name) and not is_taken else quoted(name)
 
 

@@ -41,7 +41,7 @@ def _fault(template: object, rank: int) -> str | None:
     if "\\\\" in template or not template.isprintable():
         return "holds a line break or a control character; is it a raw string, r'…'?"
     plain = re.sub(_SLOT, "x", re.sub(r"\\.", "x", template))
-    if stray := re.search(r"[#$%&\\]", plain):
+    if stray := re.search(r'[#$%&"\\]', plain):
         return f"holds a stray {stray[0]}; it is set in math mode, with #1, #2, … for the indices"
     while (inner := re.sub(r"\{[^{}]*\}", "x", plain)) != plain:
         plain = inner
