@@ -20,6 +20,7 @@ from .algebra.ladders import b as b
 from .algebra.ladders import b_dag as b_dag
 from .algebra.ladders import b_tilde as b_tilde
 from .algebra.ladders import b_tilde_dag as b_tilde_dag
+from .algebra.manuscript import latex as latex
 from .algebra.normal_products import normal_product as normal_product
 from .algebra.ordering import adjoint as adjoint
 from .algebra.ordering import anticommutator as anticommutator
@@ -87,6 +88,7 @@ from .theory.operators import spin_squared as spin_squared
 from .theory.perturbation import denominator as denominator
 from .theory.perturbation import resolvent as resolvent
 from .theory.references import expectation as expectation
+from .theory.text import parse as parse
 from .theory.traces import spin_space_dimension as spin_space_dimension
 from .theory.traces import trace as trace
 
