@@ -59,7 +59,9 @@ def latex(
         \end{aligned}
     """
     if width is not None and not (isinstance(width, Real) and width >= _NARROWEST):
-        raise InputError(f"width is a number of digits from {_NARROWEST} up, or None; not {width!r}")
+        raise InputError(
+            f"width is a number of digits from {_NARROWEST} up, or None; not {width!r}"
+        )
     if environment is not None and not re.fullmatch(r"[A-Za-z]+\*?", str(environment)):
         raise InputError(f"{environment!r} cannot name an environment")
     if isinstance(x, Mapping) and x:

@@ -1,7 +1,7 @@
 """Formulas from text, which can name the integrals and the Hamiltonian."""
 
 from collections.abc import Iterable
-from typing import TypeAlias, Union
+from typing import TypeAlias
 
 import sympy
 
@@ -14,9 +14,7 @@ from nonorth2q.errors import InputError
 from nonorth2q.theory import integral_tensors
 from nonorth2q.theory.hamiltonians import hamiltonian
 
-Declared: TypeAlias = Union[
-    Index, Tensor, Space, Expression, sympy.Expr, sympy.FunctionClass, Iterable["Declared"]
-]
+Named: TypeAlias = Index | Tensor | Space | Expression | sympy.Expr | sympy.FunctionClass
 
 VOCABULARY = Vocabulary(
     [tensor for tensor in vars(integral_tensors).values() if isinstance(tensor, Tensor)],
@@ -24,7 +22,7 @@ VOCABULARY = Vocabulary(
 )
 
 
-def parse(text: str, *declared: Declared) -> Expression:
+def parse(text: str, *declared: Named | Iterable[Named]) -> Expression:
     """The expression in a text: what `str` prints, its ASCII spelling, or a formula file.
 
     In ASCII one writes `b+_i`, `b~_i`, `S^-1[i,j]`, `delta[i,j]`, `(p~|h|q)`, `E^{ij}_{kl}`,

@@ -50,7 +50,9 @@ class Declarer(Evaluator):
         self._scalars_or_functions(node, sympy.Symbol, spelling.symbol_name, self.scope.symbols)
 
     def functions(self, node: Node) -> None:
-        self._scalars_or_functions(node, sympy.Function, spelling.function_name, self.scope.functions)
+        self._scalars_or_functions(
+            node, sympy.Function, spelling.function_name, self.scope.functions
+        )
 
     def _scalars_or_functions(self, node: Node, kind: Any, spell: Any, known: Any) -> None:
         facts, holds = {}, True

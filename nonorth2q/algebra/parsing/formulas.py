@@ -1,4 +1,4 @@
-"""The value of a formula's tree: a SymPy scalar for as long as it is one, and else an expression."""
+"""The value of a formula's tree: a SymPy scalar while it is one, and else an expression."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import reduce
@@ -80,7 +80,11 @@ class Evaluator(Leaves):
                         raise InputError("expected a term after this, for it to act on")
                     values.append(getattr(self, node.data)(node, nodes[n + 1 :]))
                     break
-                if n and node.data == nodes[n - 1].data == "number" and self._touch(*nodes[n - 1 : n + 1]):
+                if (
+                    n
+                    and node.data == nodes[n - 1].data == "number"
+                    and self._touch(*nodes[n - 1 : n + 1])
+                ):
                     raise InputError("expected a sign or a * between these numbers")
             values.append(self.value(node))
         return _multiplied(values)
@@ -124,10 +128,14 @@ class Evaluator(Leaves):
         listed = list(islice(moves, MOST_PERMUTATIONS + 1)) if len(labels) <= 20 else None
         if listed is None or len(listed) > MOST_PERMUTATIONS:
             raise LimitError(f"P can stand for {MOST_PERMUTATIONS} terms, and no more")
-        if any((old ^ new) & 3 and 3 in (old & 3, new & 3) for m, _ in listed for old, new in m.items()):
+        if any(
+            (old ^ new) & 3 and 3 in (old & 3, new & 3) for m, _ in listed for old, new in m.items()
+        ):
             raise InputError("P cannot exchange an orbital with a spin")
         x = _as_expression(self._product(body))
-        images = ((relabel(t, move), sign * c) for move, sign in listed for t, c in x._terms.items())
+        images = (
+            (relabel(t, move), sign * c) for move, sign in listed for t, c in x._terms.items()
+        )
         return Expression(collect(images), x._style)
 
     def divisor(self, node: Node) -> Any:

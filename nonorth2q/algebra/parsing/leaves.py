@@ -116,7 +116,7 @@ class Leaves:
         return indices(written.name, space)[0]
 
     def summed(self, node: Node, body: Sequence[Node]) -> dict[str, Index]:
-        """The indices of a summation sign. Without a range, Σ is over all orbitals, as it prints."""
+        """The indices of a summation sign. A bare Σ is over all orbitals, as it prints."""
         found: list[tuple[Written, Space | None]] = []
         waiting: list[Written] = []
         for child in branches(branches(node)[0]):
@@ -136,13 +136,12 @@ class Leaves:
             elif space is None and node.children[0] == "sum_" and (own := self.declared(name)):
                 result[name] = own
                 continue
-            elif space is None and (others := self.scope.indices[name]):
-                if all(other.space is not Space.GENERAL for other in others):
-                    warnings.warn(
-                        f"Σ_{name} runs over all orbitals; for the range that {name} was declared "
-                        f"with, write sum_{name} or show the range",
-                        stacklevel=1,
-                    )
+            elif space is None and {i.space for i in self.scope.indices[name]} - {Space.GENERAL}:
+                warnings.warn(
+                    f"Σ_{name} runs over all orbitals; for the range that {name} was declared "
+                    f"with, write sum_{name} or show the range",
+                    stacklevel=1,
+                )
             result[name] = self.new_index(written, Space.GENERAL if space is None else space)
         return result
 

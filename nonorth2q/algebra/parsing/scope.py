@@ -125,7 +125,9 @@ class Scope:
     def space(self, node: Node | Token) -> Space:
         """The space that a tree, or the name of one part, stands for."""
         if not isinstance(node, Token):
-            return reduce(and_ if node.data == "intersection" else or_, map(self.space, node.children))
+            return reduce(
+                and_ if node.data == "intersection" else or_, map(self.space, node.children)
+            )
         name = Name.of(node)
         if not name.is_quoted and name.text in (*_SPACES, *_SPINS):
             return _SPACES.get(name.text, Space.SPIN)

@@ -1,4 +1,4 @@
-"""From text to trees: plain characters, statements, the grammar, and errors that show their place."""
+"""From text to trees: plain characters, statements, the grammar, and errors with a caret."""
 
 import re
 import textwrap
@@ -74,7 +74,9 @@ class Source:
         if not isinstance(text, str):
             raise InputError(f"a formula to read is a string, not {type(text).__name__}")
         if len(text) > MOST_CHARACTERS:
-            raise LimitError(f"a formula can have {MOST_CHARACTERS:,} characters, and this has more")
+            raise LimitError(
+                f"a formula can have {MOST_CHARACTERS:,} characters, and this has more"
+            )
         text = unicodedata.normalize("NFC", re.sub(r"\r\n?", "\n", text.lstrip("\ufeff")))
         self.text = re.sub(
             rf"{_QUOTED}|(?P<comment>(?<!\S)#.*)|[{''.join(_TYPOGRAPHY)}]",

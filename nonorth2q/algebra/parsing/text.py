@@ -30,7 +30,9 @@ def read_sides(
     for earlier, later in pairwise(statements):
         if earlier.keyword == "formula":
             message = "a text ends with its one formula; indent a line to continue the one above"
-            raise source.error(later.start - len(later.keyword) * (later.keyword != "formula"), message)
+            raise source.error(
+                later.start - len(later.keyword) * (later.keyword != "formula"), message
+            )
     if not statements or statements[-1].keyword != "formula":
         raise source.error(len(source.text.rstrip()), "expected a formula, but the text ends")
     trees = {statement: source.tree(statement) for statement in statements}

@@ -114,7 +114,9 @@ class Notation(ABC):
         self._marks_integrals = bool(style.spin_orbitals) and not _shows_spin_orbitals(terms)
         # A sum takes no name that a reader could mistake for another thing of the expression.
         names = {name_of(label) for label in (*self.inventory.free, *style.names)}
-        avoided = {letter for letter, word in GREEK.items() if word in names and letter not in names}
+        avoided = {
+            letter for letter, word in GREEK.items() if word in names and letter not in names
+        }
         avoided |= {symbol.name for symbol in self.inventory.symbols}
         avoided |= {*taken, *map(name_of, self.inventory.free)}
         namer = Namer(terms, style.names, avoided)
