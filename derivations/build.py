@@ -1,20 +1,20 @@
 """Run every derivation and gather its LaTeX into one document: build.py FOLDER."""
 
+import re
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
-PREAMBLE = r"""\documentclass[10pt]{article}
+PREAMBLE = r"""\documentclass[10pt, fleqn]{article}
 \usepackage[a4paper, margin=2cm]{geometry}
 \usepackage{amsmath, amssymb}
+\setlength{\mathindent}{0pt}
 \setlength{\parindent}{0pt}
 \setlength{\parskip}{4pt}
-% Inline mathematics, unlike displayed, breaks long sums at their signs.
-\newenvironment{formula}
-  {\par\begingroup\raggedright\leftskip=4em\parindent=-2em\lineskip=5pt\lineskiplimit=5pt
-   \binoppenalty=0$\displaystyle}
-  {$\par\endgroup}
+\setlength{\emergencystretch}{3em}
+\allowdisplaybreaks
+\newenvironment{formula}{\csname align*\endcsname}{\csname endalign*\endcsname}
 \title{Second quantization in non-orthogonal orbitals}
 \author{Derived and proved by nonorth2q}
 \date{}
@@ -38,8 +38,17 @@ def build(folder):
         return
     for _ in range(2):  # the second pass fills the table of contents
         command = ["pdflatex", "-interaction=batchmode", "-halt-on-error", source.name]
-        subprocess.run(command, cwd=folder, check=True, stdout=subprocess.DEVNULL)
+        status = subprocess.run(command, cwd=folder, stdout=subprocess.DEVNULL).returncode
+    log = source.with_suffix(".log")
+    found = faults(log.read_text("latin-1"))
+    if status or found:
+        raise SystemExit("\n".join([f"{source} does not typeset cleanly; see {log}", *found]))
     print(f"wrote {source.with_suffix('.pdf')}")
+
+
+def faults(log):
+    """TeX's errors, and its reports of anything that runs off the page."""
+    return re.findall(r"^(?:Overfull \\[hv]box|! ).*", log, re.MULTILINE)
 
 
 if __name__ == "__main__":

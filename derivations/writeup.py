@@ -1,6 +1,8 @@
 """What a derivation script needs to prove its steps and to print them as LaTeX."""
 
-import sympy
+import nonorth2q as nq
+
+WIDTH = 92  # digits; the page of build.py has room for 96
 
 
 def section(title):
@@ -13,9 +15,8 @@ def text(latex):
 
 def equation(left, right=None):
     """Print `left = right`. A string is taken as LaTeX. Long sums break over lines."""
-    sides = [side if isinstance(side, str) else sympy.latex(side) for side in (left, right)]
-    body = sides[0] if right is None else " = ".join(sides)
-    print(f"\\begin{{formula}}\n{body}\n\\end{{formula}}\n")
+    left, right = (None, left) if right is None else (left, right)
+    print(nq.latex(right, WIDTH, left=left, environment="formula"))
 
 
 def prove(holds, claim):

@@ -65,8 +65,7 @@ def latex(
     if environment is not None and not re.fullmatch(r"[A-Za-z]+\*?", str(environment)):
         raise InputError(f"{environment!r} cannot name an environment")
     if isinstance(x, Mapping) and x:
-        start, *lines = _lines(left, *x.values())
-        rows = [_block(key, start, line) for key, line in zip(x, lines, strict=True)]
+        rows = [_block(key, *_lines(left, block)) for key, block in x.items()]
     else:
         start, line = _lines(left, 0 if isinstance(x, Mapping) else x)
         rows = [(start, "= " * bool(start) + line)]

@@ -14,7 +14,9 @@ MOST_DIGITS = 4000
 HIGHEST_POWER = 10_000
 MOST_MONOMIALS = 5000
 LARGEST_ARGUMENT = 100  # of a function that is not elementary, such as a factorial
+HIGHEST_DEGREE = 12  # of an orthogonal polynomial
 
+_WITH_LIMITS = (sympy.Derivative, sympy.Integral, sympy.Subs, sympy.Sum, sympy.Product)
 _ELEMENTARY = ("sympy.functions.elementary", "sympy.concrete", "sympy.integrals", "sympy.core")
 _SYMPY_FAULTS = (
     *(TypeError, ValueError, ArithmeticError, AttributeError, LookupError, NotImplementedError),
@@ -51,7 +53,11 @@ def power(base: Any, exponent: Any) -> Any:
 def call(function: Any, arguments: list[Any]) -> Any:
     """The value of one of SymPy's functions, or of an undefined one."""
     together = sympy.Tuple(*arguments)
-    if function is sympy.exp and together.has(sympy.log):
+    if function not in _WITH_LIMITS and any(isinstance(x, sympy.Tuple) for x in arguments):
+        raise InputError(f"{function.__name__} takes no list in parentheses")
+    if str(function.__module__).endswith("polynomials"):
+        _require_small(together, HIGHEST_DEGREE, f"an argument of {function.__name__}")
+    elif function is sympy.exp and together.has(sympy.log):
         _require_small(together, HIGHEST_POWER, "an exponent")
     elif function in (sympy.Derivative, sympy.Product) or not (
         function.__module__ is None or function.__module__.startswith(_ELEMENTARY)
@@ -117,16 +123,16 @@ def _size(e: Any, variables: set[Any]) -> _Size:
     if e.is_Number:
         return _Size(1, 1, 0)
     if e.is_Pow and (whole := e.exp.as_coeff_Add()[0]).is_Rational and abs(whole) >= 1:
-        above, below, degree = _size(e.base, variables)
-        n = abs(int(whole))
-        sizes = [min(math.comb(min(side, 10**4) + n - 1, n), 10**12) for side in (above, below)]
-        return _Size(*sizes[:: 1 if whole > 0 else -1], degree * n)  # type: ignore[call-arg]
+        base, n = _size(e.base, variables), abs(int(whole))
+        above, below = (min(math.comb(min(side, 10**4) + n - 1, n), 10**12) for side in base[:2])
+        above, below = (above, below) if whole > 0 else (below, above)
+        return _Size(above, below, base.degree * n)
     if not (e.is_Add or e.is_Mul):
         variables.add(e)
         return _Size(1, 1, 1)
-    above, below, degrees = zip(*(_size(part, variables) for part in e.args), strict=True)
+    parts = [_size(part, variables) for part in e.args]
+    common = math.prod(part.below for part in parts)
     if e.is_Mul:
-        return _Size(math.prod(above), math.prod(below), sum(degrees))
-    common = math.prod(below)
-    degree = max(degrees) + sum(n for n, side in zip(degrees, below, strict=True) if side > 1)
-    return _Size(sum(above) * common, common, degree)
+        return _Size(math.prod(p.above for p in parts), common, sum(p.degree for p in parts))
+    degree = max(p.degree for p in parts) + sum(p.degree for p in parts if p.below > 1)
+    return _Size(sum(part.above for part in parts) * common, common, degree)

@@ -55,7 +55,8 @@ class Declarer(Evaluator):
         )
 
     def _scalars_or_functions(self, node: Node, kind: Any, spell: Any, known: Any) -> None:
-        facts, holds = {}, True
+        facts: dict[str, bool] = {}
+        holds = True
         for word in (t for line in branches(node) for t in tokens(line, "SYMBOL")):
             with self.at(word):
                 if word != "not" and word not in _assume_defined - {"commutative"}:
@@ -129,10 +130,8 @@ class Declarer(Evaluator):
         tensor = self.scope.tensor(name, len(self._slot_names(head)))
         if tensor is None:
             raise InputError(f"declare {name.text} before its LaTeX")
-        symbol, template = tensor._symbol, tokens(node, "TEMPLATE")[0][1:-1]
-        others = tuple(entry for entry in tensor._style.latex if entry[0] != symbol)
-        style = with_latex(tensor._style._replace(latex=others), symbol, template)
-        self.scope.declare(Tensor._of(symbol, style))
+        template = tokens(node, "TEMPLATE")[0][1:-1]
+        self.scope.notation = with_latex(self.scope.notation, tensor._symbol, template)
 
     def _slot_names(self, node: Node) -> list[str]:
         written = self.written(node)

@@ -51,7 +51,9 @@ class Evaluator(Leaves):
             return _as_scalar(self.value(node), purpose)
 
     def sum(self, node: Node) -> Any:
-        scalars, others, sign = [], [], 1
+        scalars: list[Any] = []
+        others: list[Expression] = []
+        sign = 1
         for child in node.children:
             if isinstance(child, Token):
                 sign *= -1 if child == "-" else 1

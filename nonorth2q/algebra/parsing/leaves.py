@@ -29,7 +29,7 @@ from nonorth2q.errors import InputError
 
 _LOWERED = str.maketrans(spelling.RAISED, "-0123456789", "^*(){}")
 _LETTERS = {word: letter for letter, word in spelling.GREEK.items()}
-_BRACKETS = {"OPEN_ROUND": "()", "OPEN_CURLY": "{}", "OPEN_ANGLE": "⟨⟩"}
+_BRACKETS = {"OPEN_ROUND": ("(", ")"), "OPEN_CURLY": ("{", "}"), "OPEN_ANGLE": ("⟨", "⟩")}
 
 
 class Vocabulary(NamedTuple):
@@ -261,7 +261,7 @@ class Leaves:
 
     def ladder(self, node: Node) -> Expression:
         """One of the six ladders."""
-        (kind,), where = tokens(node, "LADDER"), self.row(node)
+        kind, where = str(node.children[0]), self.row(node)
         is_reciprocal = "~" in kind or spelling.TILDE in kind
         if len(where) not in (1, 2) or (is_reciprocal and kind[0] == "a"):
             raise InputError("a ladder is a, b or b~, with an orbital and perhaps a spin")

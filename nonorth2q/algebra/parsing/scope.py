@@ -18,6 +18,7 @@ from nonorth2q.algebra.parsing.syntax import Node
 from nonorth2q.algebra.printing.inventory import Inventory, tag_of
 from nonorth2q.algebra.printing.spelling import CONSTANTS
 from nonorth2q.algebra.term.spaces import NOWHERE, Partition, Space, part_space
+from nonorth2q.algebra.term.style import PLAIN
 from nonorth2q.algebra.term.symbols import Symbol
 from nonorth2q.errors import InputError
 
@@ -73,6 +74,7 @@ class Scope:
         self.parts: dict[str, set[Partition]] = defaultdict(set)
         self.values: dict[str, Any] = {}
         self.spin_orbitals = False
+        self.notation = PLAIN  # the LaTeX that a file gives its tensors
 
     def declare(self, thing: object) -> None:
         """Take in one thing, all that an expression names, or a collection of those."""

@@ -4,7 +4,7 @@ import re
 import textwrap
 import unicodedata
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from importlib.resources import files
 from typing import NamedTuple, TypeAlias
@@ -127,7 +127,7 @@ class Source:
         except UnexpectedInput as error:
             is_cut_short = isinstance(error, UnexpectedToken) and error.token.type == "$END"
             at = len(text.rstrip()) if is_cut_short else error.pos_in_stream or 0
-            accepted = vars(error)["interactive_parser"].accepts()
+            accepted = _accepted(text, rule, at)
             names = [name for terminal, name in _EXPECTED.items() if terminal in accepted]
             if "NUMBER" not in accepted:
                 names[:0] = [name for key, name in _EXPECTED_ALONE.items() if key in accepted]
@@ -159,6 +159,16 @@ class Source:
             at = node.start_pos if isinstance(node, Token) else getattr(node.meta, "start_pos", 0)
             kind = TextLimitError if isinstance(error, LimitError) else TextError
             raise self.error(statement.start + (at or 0), str(error), kind) from None
+
+
+def _accepted(text: str, rule: str, position: int) -> set[str]:
+    """The terminals that could stand at a place. A parser that has failed has forgotten some."""
+    failing, replay = (_parser().parse_interactive(text, rule) for _ in range(2))
+    with suppress(UnexpectedInput):
+        for token in failing.iter_parse():
+            if (token.start_pos or 0) < position:
+                replay.feed_token(token)
+    return set(replay.accepts())  # type: ignore[no-untyped-call]
 
 
 def _width(text: str) -> int:

@@ -49,6 +49,8 @@ def read_sides(
         except RecursionError:
             raise LimitError("the sums and brackets of this formula are nested too deep") from None
         reader.require_scalars_apart()
+    if scope.notation.latex:
+        return [Expression(x._terms, scope.notation.merge(x._style)) for x in sides]
     return sides
 
 
