@@ -1,6 +1,6 @@
 """The arguments of a generated function, and the lines that prepare them."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -48,7 +48,7 @@ class _Printer(NumPyPrinter):  # type: ignore[misc]
         return f"np.emath.power({self._print(value.base)}, {self._print(value.exp)})"
 
     def _print_binomial(self, value: Any) -> str:
-        return f"{self._names.helper(runtime.binomial)}({', '.join(map(self._print, value.args))})"
+        return self._names.call(runtime.binomial, *map(self._print, value.args))
 
 
 class Inputs:
@@ -114,9 +114,6 @@ class Inputs:
     def _members(self, space: Space) -> str:
         return f"{self._spaces}[{quoted(repr(space))}]"
 
-    def _call(self, helper: Callable[..., object], *arguments: object) -> str:
-        return f"{self._names.helper(helper)}({', '.join(map(str, arguments))})"
-
     def block_name(self, element: view.Element) -> str:
         """A name that tells which part of its tensor an element runs over, such as g_ovov."""
         tensor, indices, conjugated = element
@@ -134,7 +131,7 @@ class Inputs:
 
     def block(self, element: view.Element) -> str:
         """The code for the array that an element runs over. Its tensor is not a defined one."""
-        tensor, indices, conjugated = element
+        tensor, indices, _ = element
         dtype = self.dtype(self.varies(tensor))
         if tensor.power == 0:
             code = f"np.eye({self.size(SPIN if indices[0].space is SPIN else GENERAL)})"
@@ -142,15 +139,23 @@ class Inputs:
             code = self._arrays[tensor]
         else:
             whole = self.block(_WHOLE_OVERLAP)
-            code = self._call(
+            code = self._names.call(
                 runtime.power, whole, Fraction(tensor.power, 2), self._members(tensor.block)
             )
-        arguments = [code, quoted(tensor.name), self._spaces, _axes(i.space for i in indices)]
-        code = self._call(runtime.block, *arguments, *["alone=True"] * self._may_be_block(tensor))
+        arguments = [
+            code,
+            quoted(tensor.name),
+            _axes(i.space for i in indices),
+            self._spaces,
+            dtype,
+        ]
+        code = self._names.call(
+            runtime.block, *arguments, *["alone=True"] * self._may_be_block(tensor)
+        )
         if any(index.value is not None for index in indices):
             places = (":" if index.value is None else str(index.value) for index in indices)
             code += f"[{', '.join(places)}, ...]"
-        return f"{code}.astype({dtype}, copy=False)" + ".conj()" * conjugated
+        return code
 
     def _may_be_block(self, tensor: TensorInfo) -> bool:
         spaces = None if tensor.builtin else only_block(tensor, self._patterns[tensor])
@@ -167,7 +172,7 @@ class Inputs:
             text = _Printer(self._names).doprint(value.xreplace(new))
         except NotImplementedError:
             raise InputError(f"the coefficient {value} cannot be written in NumPy") from None
-        code = self._call(runtime.as_number, text, quoted(f"the coefficient {value}"))
+        code = self._names.call(runtime.as_number, text, quoted(f"the coefficient {value}"))
         if code not in numbers:
             numbers[code] = self._names.local(f"c{sum(map(len, self._numbers.values())) + 1}")
         return numbers[code]
@@ -189,10 +194,10 @@ class Inputs:
                 if axis is not None
             ]
             names = list(self._listed[0])
-            return self._call(runtime.count_by_parts, "parts", names, *lengths), False
+            return self._names.call(runtime.count_by_parts, "parts", names, *lengths), False
         if not self._listed and any({OCCUPIED, VIRTUAL} <= set(s) for s in doubtful.values()):
             arrays = (f"({name}, {_axes(spaces)})" for name, spaces in doubtful.items())
-            return self._call(runtime.count_by_shapes, "occupied", *arrays), False
+            return self._names.call(runtime.count_by_shapes, "occupied", *arrays), False
         return None, False
 
     def parameters(self, stage: bool) -> list[str]:
@@ -213,7 +218,7 @@ class Inputs:
         arrays = [name for name in self._arrays.values() if name in own]
         scalars = [name for name in self._scalars.values() if name in own]
         lines = [f"{name} = np.asarray({name})" for name in arrays]
-        lines += [f"{n} = {self._call(runtime.as_number, n, quoted(n))}" for n in scalars]
+        lines += [f"{n} = {self._names.call(runtime.as_number, n, quoted(n))}" for n in scalars]
         lines += [] if stage else self._space_lines()
         lines += [f"{name} = {code}" for code, name in self._numbers[stage].items()]
         types = [self.dtype(False) if stage else "float", *arrays, *self._numbers[stage].values()]
@@ -233,14 +238,16 @@ class Inputs:
             spaces = [part_space(partition, part) for part in partition]
             known |= dict.fromkeys(spaces, "")
             if partition == OCCUPATION:
-                code = self._call(runtime.split_occupied, "occupied", "orbitals")
+                code = self._names.call(runtime.split_occupied, "occupied", "orbitals")
             else:
                 spins = ["spins=True"] * self._has_spin
-                code = self._call(runtime.split_parts, "parts", [*partition], "orbitals", *spins)
+                code = self._names.call(
+                    runtime.split_parts, "parts", [*partition], "orbitals", *spins
+                )
             lines.append(f"{', '.join(map(self._members, spaces))} = {code}")
         for space in (space for space in self._used if space not in known):
             cells = (quoted(" ".join(map(part_name, cell))) for cell in sorted(space.cells))
-            code = self._call(runtime.united, self._spaces, *cells)
+            code = self._names.call(runtime.united, self._spaces, *cells)
             lines.append(f"{self._members(space)} = {code}")
         return lines
 

@@ -59,12 +59,15 @@ class Names:
         self._taken.add(name)
         return name
 
-    def helper(self, function: Callable[..., object]) -> str:
-        """The name under which the code calls a helper, whose source will come with it."""
+    def call(self, helper: Callable[..., object], *arguments: object) -> str:
+        """The code for a call of a helper, whose source will then come with the code."""
+        return f"{self._helper(helper)}({', '.join(map(str, arguments))})"
+
+    def _helper(self, function: Callable[..., object]) -> str:
         if function not in self._helpers:
             self._helpers[function] = self.local(function.__name__)
             for callee in _source(function)[1]:
-                self.helper(callee)
+                self._helper(callee)
         return self._helpers[function]
 
     def helper_sources(self) -> list[str]:
@@ -92,14 +95,16 @@ def quoted(text: str) -> str:
 def _source(function: Callable[..., object]) -> tuple[str, list[Callable[..., object]]]:
     """A function's source without its types, which NumPy alone lacks, and the ones it calls."""
     text = inspect.getsource(function)
-    (tree,) = ast.parse(text).body
-    assert isinstance(tree, ast.FunctionDef)
-    for node in ast.walk(tree.args):
+    nodes, lines = list(ast.walk(ast.parse(text))), text.splitlines()
+    for node in nodes:
         if isinstance(node, ast.arg):
             node.annotation = None
-    body = "\n".join(text.splitlines()[tree.body[0].lineno - 1 :])
-    body = re.sub(r"^( +\w+): [\w\[\], .|]+ = ", r"\1 = ", body, flags=re.MULTILINE)
+    headers = [node for node in nodes if isinstance(node, ast.FunctionDef)]
+    for node in sorted(headers, key=lambda node: -node.lineno):
+        header = f"{' ' * node.col_offset}def {node.name}({ast.unparse(node.args)}):"
+        lines[node.lineno - 1 : node.body[0].lineno - 1] = [header]
+    text = re.sub(r"^( +\w+): [\w\[\], .|]+ = ", r"\1 = ", "\n".join(lines), flags=re.MULTILINE)
     known = vars(inspect.getmodule(function))
-    called = dict.fromkeys(node.id for node in ast.walk(tree) if isinstance(node, ast.Name))
+    called = dict.fromkeys(node.id for node in nodes if isinstance(node, ast.Name))
     callees = [known[name] for name in called if isinstance(known.get(name), FunctionType)]
-    return f"def {tree.name}({ast.unparse(tree.args)}):\n{body}\n", [*callees]
+    return text + "\n", callees

@@ -106,7 +106,12 @@ def count_by_shapes(occupied: Any, *arrays: tuple[Array, str]) -> int:
 
 
 def block(
-    array: Array, name: str, spaces: Mapping[str, Members], axes: str, alone: bool = False
+    array: Array,
+    name: str,
+    axes: str,
+    spaces: Mapping[str, Members],
+    dtype: Any,
+    alone: bool = False,
 ) -> Array:
     """A block of a full array. If it is `alone` in use, the array may be just that block."""
     members = [spaces[axis] for axis in axes.split()]
@@ -122,7 +127,7 @@ def block(
             f"{name} has the shape {array.shape}, and so has no block [{axes}]; it needs "
             f"{full}{either}"
         )
-    return array
+    return array.astype(dtype, copy=False)
 
 
 def power(overlap: Array, exponent: float, within: Members) -> Array:

@@ -1,69 +1,121 @@
 """Expressions as the source of stand-alone NumPy functions."""
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import sympy
 
 from nonorth2q.algebra import view
-from nonorth2q.algebra.expression import Expression, Operand, as_expression
+from nonorth2q.algebra.expression import Expression, Operand, Tensor, as_expression
 from nonorth2q.algebra.indices import Index
-from nonorth2q.algebra.term.symmetry import shuffles
-from nonorth2q.numeric.codegen import runtime
+from nonorth2q.algebra.term.spaces import OCCUPATION, Space
+from nonorth2q.errors import InputError
 from nonorth2q.numeric.codegen.inputs import Inputs
-from nonorth2q.numeric.codegen.names import Names, comment, quoted
-from nonorth2q.numeric.codegen.steps import einsum_steps
+from nonorth2q.numeric.codegen.names import Names, comment
+from nonorth2q.numeric.codegen.statements import Statements
 from nonorth2q.numeric.formulas.evaluation import output_indices
+from nonorth2q.numeric.planning.planner import Formula, plan
+
+_TYPICAL_SIZES = (70, 10, 60, 2)  # general, occupied, virtual, spin
 
 
-def to_code(x: Operand, indices: Sequence[Index] = (), *, name: str = "evaluate") -> str:
-    """The source of a function that computes an operator-free x, and needs only NumPy.
+def to_code(
+    x: Operand | Sequence[Operand],
+    indices: Sequence[Index] | Sequence[Sequence[Index]] = (),
+    varying: Iterable[str | Tensor | sympy.Symbol] | None = None,
+    *,
+    name: str = "evaluate",
+) -> str:
+    """The source of a function that computes formulas without operators, and needs only NumPy.
 
-    Its arguments are the tensors and symbols of x by name, then `occupied`, `parts` and
-    `orbitals` where it needs them. They mean what they do in `evaluate`.
+    Its arguments are the tensors and then the symbols, by name, and last `occupied`, `parts` and
+    `orbitals` where it needs them. They mean what they do in `evaluate`: an array spans all
+    orbitals or just its one block in use. Each array must have its declared symmetry. The terms
+    are factorised and share their intermediates, and each contraction is marked with its cost.
+
+    Args:
+        x: a formula; or a list of them, for one function that returns a tuple.
+        indices: the axes of the result; for a list of formulas, a list with the axes of each.
+        varying: the names of the tensors and symbols that change from call to call. The function
+            then takes the other arguments, does their work once, and returns a function of these.
+        name: what the function is called.
+
+    Examples:
+        >>> (i,), (a, b) = nq.indices("i", nq.OCCUPIED), nq.indices("a b", nq.VIRTUAL)
+        >>> f, t = nq.Tensor("f", 2), nq.Tensor("t", 2)
+        >>> formulas = [nq.Sum(f[i, a] * t[a, i], i, a), f[a, i] + nq.Sum(f[a, b] * t[b, i], b)]
+        >>> exec(nq.to_code(formulas, [(), (a, i)], varying=["t"]), module := {})
+        >>> step = module["evaluate"](f=np.ones((3, 3)), occupied=1)
+        >>> energy, residual = step(t=[[1], [2]])
+        >>> float(energy), residual.tolist()
+        (3.0, [[4.0], [4.0]])
     """
-    names, x = Names(name), as_expression(x)
-    axes = output_indices(x, indices)
-    has_spin = bool(view.uses_spin_orbitals(x))
-    inputs = Inputs(view.terms_of(x), [i.space for i in axes], names, (), has_spin)
-    lines: list[str] = []
-    blocks: dict[object, str] = {}
+    names, is_list = Names(name), isinstance(x, list | tuple)
+    pairs = _with_axes(x, indices)
+    formulas = [Formula.of(y, output_indices(y, axes)) for y, axes in pairs]
+    inputs = Inputs(
+        [term for formula in formulas for term in formula.terms],
+        [index.space for _, axes in formulas for index in axes],
+        names,
+        _varying_names(varying),
+        has_spin=any(view.uses_spin_orbitals(y) for y, _ in pairs),
+    )
+    varies = None if varying is None else inputs.varies
+    results, steps = plan(formulas, _typical_size, varies=varies)
+    statements = Statements(inputs, names, results)
+    stages: dict[bool, list[str]] = {False: [], True: []}
+    for step in steps:
+        stages[step.target.varies] += statements.lines(step)
 
-    def operand(element: view.Element) -> tuple[str, list[Index]]:
-        tensor, key = element.tensor, (element.block, element.conjugated)
-        if key not in blocks:
-            blocks[key] = code = inputs.block_name(element)
-            if tensor.is_defined:
-                write_sum(code, *view.definition_of(element))
-                if tensor.is_inverted:
-                    code = f"{names.helper(runtime.inverted)}({code}, {quoted(tensor.name)})"
-                code += ".conj()" * element.conjugated
-            lines.append(f"{blocks[key]} = {code if tensor.is_defined else inputs.block(element)}")
-        return blocks[key], [index for index in element.indices if index.value is None]
-
-    def write_sum(target: str, x: Expression, axes: Sequence[Index]) -> None:
-        shape = "".join(f"{inputs.size(index.space)}, " for index in axes)
-        lines.append(f"{target} = np.zeros(({shape}), {inputs.dtype(False)})")
-        for (term, antisymmetrizers), formula in view.named_orbits(x, axes):
-            steps, cost = einsum_steps([*map(operand, term.elements)], [*axes])
-            lines.extend(["", comment(f"{formula}    cost O({cost})"), *steps])
-            lines.extend(f"x = {_antisymmetrizer(p, [*axes])}" for p in antisymmetrizers)
-            lines.append(f"{target} += {inputs.number(term.coefficient)} * x")
-
-    write_sum("result", x, axes)
-    body = [
-        *(comment(f"{new} stands for {old}") for new, old in names.renamed.items()),
-        *inputs.preamble(False),
-        *lines,
-        "return result[()]",
-    ]
-    header = f"def {name}({', '.join(inputs.parameters(False))}):\n"
-    function = header + textwrap.indent("\n".join(body), "    ") + "\n"
+    body, values = [], []
+    for node, (_, axes) in zip(results, formulas, strict=True):
+        value = statements.variables[node]
+        shape = f"[{', '.join(map(str, axes))}]" if axes else ", a scalar"
+        body.append(comment(f"Returns {value}{shape}"))
+        # Each call returns arrays of its own, even those that do not vary.
+        is_shared = varying is not None and not node.varies
+        values.append(f"{value}{'.copy()' * is_shared}" if axes else f"np.asarray({value})[()]")
+    body += [comment(f"{new} stands for {old}") for new, old in names.renamed.items()]
+    body += [*inputs.preamble(False), "", *stages[False]]
+    ending = f"return {', '.join(values)}" + "," * (is_list and len(values) == 1)
+    if varying is not None:
+        inner = names.local("apply")
+        lines = [*inputs.preamble(True), "", *stages[True], ending]
+        body += ["", _function(inner, inputs.parameters(True), lines)]
+        ending = f"return {inner}"
+    function = _function(name, inputs.parameters(False), [*body, ending])
     return "\n\n".join(["import numpy as np\n", function, *names.helper_sources()])
 
 
-def _antisymmetrizer(partition: Sequence[Sequence[Index]], axes: list[Index]) -> str:
-    parts = ["x"]
-    for mapping, sign in list(shuffles(partition))[1:]:
-        renamed = [mapping.get(label, label) for label in axes]
-        order = ", ".join(str(renamed.index(label)) for label in axes)
-        parts.append(f"{'+' if sign > 0 else '-'} x.transpose({order})")
-    return " ".join(parts)
+def _with_axes(
+    x: Operand | Sequence[Operand], indices: Sequence[Index] | Sequence[Sequence[Index]]
+) -> list[tuple[Expression, Sequence[Index]]]:
+    pairs: Iterable[tuple[Any, Any]] = [(x, indices)]
+    if isinstance(x, list | tuple):
+        if not x:
+            raise InputError("to_code was given an empty list of formulas")
+        is_nested = isinstance(indices, Sequence) and not any(isinstance(i, Index) for i in indices)
+        if not is_nested or len(indices) not in (0, len(x)):
+            raise InputError(
+                f"for {len(x)} formulas, indices must be a list of {len(x)} lists of axes, such as "
+                "[(), (a, i)]"
+            )
+        pairs = zip(x, indices or [()] * len(x), strict=True)
+    return [(as_expression(y), axes) for y, axes in pairs]
+
+
+def _varying_names(varying: Iterable[str | Tensor | sympy.Symbol] | None) -> list[str]:
+    if isinstance(varying, str | Tensor) or not isinstance(varying, Iterable):
+        varying = [] if varying is None else [varying]
+    return list(dict.fromkeys(str(getattr(item, "name", item)) for item in varying))
+
+
+def _typical_size(space: Space) -> int:
+    """The length of an axis that the order of the contractions is chosen for."""
+    is_part = space is not Space.SPIN and any(p != OCCUPATION for p in space.partitions)
+    return _TYPICAL_SIZES[space.value] // (2 if is_part else 1)
+
+
+def _function(name: str, parameters: list[str], body: list[str]) -> str:
+    return f"def {name}({', '.join(parameters)}):\n{textwrap.indent(chr(10).join(body), '    ')}\n"

@@ -1,6 +1,7 @@
 """Operator-free expressions as arrays."""
 
 from collections.abc import Hashable, Sequence
+from functools import lru_cache
 from itertools import product
 from math import prod
 from typing import Any
@@ -12,6 +13,7 @@ import sympy
 from nonorth2q.algebra import view
 from nonorth2q.algebra.expression import Expression, Operand, as_expression
 from nonorth2q.algebra.indices import Index, named_index, require_distinct_names
+from nonorth2q.algebra.term.spaces import Space
 from nonorth2q.algebra.term.symmetry import shuffles
 from nonorth2q.errors import InputError
 from nonorth2q.limits import require_memory
@@ -24,10 +26,18 @@ from nonorth2q.numeric.formulas.bindings import (
 )
 from nonorth2q.numeric.formulas.ranges import Occupied, Parts
 from nonorth2q.numeric.formulas.states import State, with_densities
+from nonorth2q.numeric.planning.costs import MOST_FACTORS
+from nonorth2q.numeric.planning.execution import execute
+from nonorth2q.numeric.planning.planner import Formula, plan
+from nonorth2q.numeric.planning.schedule import Step
 from nonorth2q.orbitals.arrays import Array, is_exact
 from nonorth2q.orbitals.integrals import Integrals
 
 Network = list[tuple[Array, Sequence[Hashable]]]
+
+# A plan looks at each subset of a term's factors. It pays within a few calls if the terms read and
+# write this many elements for each subset.
+_ELEMENTS_FOR_EACH_SUBSET = 2_000
 
 
 def evaluate(
@@ -95,9 +105,44 @@ def output_indices(x: Expression, indices: Sequence[Index] | Index) -> list[Inde
 
 
 def sum_terms(x: Expression, axes: Sequence[Index], bindings: Bindings) -> Array:
-    """An operator-free x as an array. Terms that differ by a permutation are contracted once."""
+    """An operator-free x as an array: by a factorised plan if the work is worth one."""
     shape = tuple(map(bindings.size, axes))
     require_memory(2 * 8 * prod(shape), f"an array of the shape {shape}")
+    way = sum_by_plan if _is_worth_a_plan(x, axes, bindings) else sum_term_by_term
+    return way(x, axes, bindings)
+
+
+def _is_worth_a_plan(x: Expression, axes: Sequence[Index], bindings: Bindings) -> bool:
+    """Whether the products are large, and hold numbers. Only they gain from a plan."""
+    terms, volume, effort = view.terms_of(x), 0, 0
+    for term in terms:
+        effort += 2 ** min(len(term.elements), MOST_FACTORS)
+        # Term by term, a δ between two axes is written to a diagonal and costs nothing.
+        factors = [element.indices for element in term.elements if element.tensor.power != 0]
+        for indices in [axes, *factors] if len(factors) > 1 else ():
+            volume += prod(bindings.size(index) for index in indices if index.value is None)
+    is_large = len(terms) > 1 and volume > _ELEMENTS_FOR_EACH_SUBSET * effort
+    return is_large and bindings.integrals.dtype != object
+
+
+def sum_by_plan(x: Expression, axes: Sequence[Index], bindings: Bindings) -> Array:
+    """`sum_terms` for floats and complex numbers, with the plan that `to_code` writes out."""
+    formula = Formula.of(x, axes)
+    indices = {*axes, *(index for term in formula.terms for index in term.indices)}
+    sizes = frozenset((index.space, bindings.size(index)) for index in indices)
+    steps = _steps(formula, sizes)
+    return execute(steps, lambda element: operand(element, bindings)[0], bindings.scalar)
+
+
+@lru_cache(maxsize=32)
+def _steps(formula: Formula, sizes: frozenset[tuple[Space, int]]) -> list[Step]:
+    """An iteration evaluates the same few formulas again and again, and plans each once."""
+    return plan([formula], dict(sizes).__getitem__, opens_definitions=False).steps
+
+
+def sum_term_by_term(x: Expression, axes: Sequence[Index], bindings: Bindings) -> Array:
+    """`sum_terms` for any entries. Terms that differ by a permutation are contracted once."""
+    shape = tuple(map(bindings.size, axes))
     result = np.zeros(shape, dtype=object if bindings.integrals.dtype == object else float)
     for orbit in view.orbits_of(x):
         value, kept, same = _contract_term(orbit.term, axes, bindings)

@@ -1,0 +1,121 @@
+"""The steps of a plan as lines of Python."""
+
+from collections import Counter
+from collections.abc import Sequence
+from itertools import count
+
+from nonorth2q.algebra.term.spaces import GENERAL, OCCUPIED, VIRTUAL
+from nonorth2q.numeric.codegen import runtime
+from nonorth2q.numeric.codegen.inputs import Inputs
+from nonorth2q.numeric.codegen.names import Names, quoted
+from nonorth2q.numeric.planning import kernels
+from nonorth2q.numeric.planning.nodes import (
+    Conjugate,
+    Copy,
+    Given,
+    Inverse,
+    Node,
+    Number,
+    Term,
+    spaces_in,
+)
+from nonorth2q.numeric.planning.schedule import Add, Step
+
+_SUPERSCRIPTS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
+_LEAST_RANK_TO_FREE = 3
+
+
+class Statements:
+    """Writes steps, and names each array when it is first made."""
+
+    def __init__(self, inputs: Inputs, names: Names, results: Sequence[Node]) -> None:
+        self._inputs, self._names, self._numbers = inputs, names, count(1)
+        suffixes = [""] if len(results) == 1 else range(len(results))
+        self.variables = {
+            node: names.local(f"result{suffix}")
+            for node, suffix in zip(results, suffixes, strict=True)
+        }
+
+    def lines(self, step: Step) -> list[str]:
+        """The code for one step."""
+        target, action, finished = step
+        if isinstance(action, Number):
+            self.variables[target] = self._inputs.number(action.value)
+            return []
+        if target not in self.variables:
+            self.variables[target] = self._new_name(target)
+        if isinstance(action, Add):
+            lines = self._addition(target, action)
+        else:
+            lines = [f"{self.variables[target]} = {self._value(target, action)}"]
+        large = [
+            self.variables[node]
+            for node in finished
+            if len(node.axes) >= _LEAST_RANK_TO_FREE and not isinstance(node.rule, Given)
+        ]
+        return lines + [f"del {', '.join(large)}"] * bool(large)
+
+    def _new_name(self, node: Node) -> str:
+        if node.element is not None:
+            return self._inputs.block_name(node.element)
+        return self._names.local(f"{'x' if node.varies else 'w'}{next(self._numbers)}")
+
+    def _value(self, target: Node, rule: object) -> str:
+        match rule:
+            case Given(element):
+                return self._inputs.block(element)
+            case Conjugate(operand):
+                return f"{self.variables[operand]}.conj()"
+            case Inverse(operand, name):
+                return self._names.call(runtime.inverted, self.variables[operand], quoted(name))
+            case Copy(operand, order):
+                return self._names.call(kernels.laid_out, self.variables[operand], order)
+        shape = ", ".join(map(self._inputs.size, target.spaces)) + "," * (len(target.axes) == 1)
+        return f"np.zeros(({shape}), {self._inputs.dtype(target.varies)})"
+
+    def _addition(self, target: Node, action: Add) -> list[str]:
+        name, (weight, factors), absent = self.variables[target], action.term, action.absent
+        code, start, lines = self._product(action), action.start, []
+        if absent and len(absent) < len(target.axes):
+            code = f"np.expand_dims({code}, {absent})"
+        arrays = [node for node, _ in factors if not isinstance(node.rule, Number)]
+        if start and (absent or not any(node.varies == target.varies for node in arrays)):
+            # The term alone would not have the shape or the type of the sum.
+            lines, start = [f"{name} = {self._value(target, None)}"], False
+        scaled = code if abs(weight) == 1 else f"{str(abs(weight)).replace('/', ' / ')} * {code}"
+        if not start:
+            line = f"{name} {'+' if weight > 0 else '-'}= {scaled}"
+        elif weight == 1 and len(factors) == 1:  # it may be a view, which must not be added to
+            line = f"{name} = np.array({code})"
+        else:
+            line = f"{name} = {'-' * (weight < 0)}{scaled}"
+        return [*lines, line + f"  # cost O({_scaling(action.term)})" * (len(factors) == 2)]
+
+    def _product(self, action: Add) -> str:
+        operands = [self.variables[node] for node, _ in action.term.factors]
+        equation = quoted(action.equation)
+        if action.mirror is not None:
+            pair, image, sign = action.mirror
+            mirror = quoted(pair), quoted(image), sign
+            return self._names.call(kernels.contract_mirrored, equation, *operands, *mirror)
+        if action.is_matrix_product:
+            return self._names.call(kernels.contract, equation, *operands)
+        *inputs, output = action.equation.replace("->", ",").split(",")
+        if sorted("".join(inputs)) != sorted(output) or sum(map(bool, inputs)) > 1:
+            return f"np.einsum({equation}, {', '.join(operands)})"
+        # At most one operand has axes, and none of them is summed.
+        order = ", ".join(str("".join(inputs).index(letter)) for letter in output)
+        factors = [
+            name + f".transpose({order})" * (own not in ("", output))
+            for own, name in zip(inputs, operands, strict=False)
+        ]
+        return " * ".join(factors[::-1]) or "1"
+
+
+def _scaling(term: Term) -> str:
+    """How the work of a contraction grows. A part counts as the plain space that it lies in."""
+    counts = Counter(space.value for space in spaces_in(term.factors).values())
+    bases = (("o", OCCUPIED), ("v", VIRTUAL), ("K", GENERAL))
+    powers = ((base, counts[space.value]) for base, space in bases)
+    text = "".join(base + str(n).translate(_SUPERSCRIPTS) * (n > 1) for base, n in powers if n)
+    return text or "1"

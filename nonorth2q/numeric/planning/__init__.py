@@ -1,0 +1,1 @@
+"""Formulas as short sequences of pairwise contractions."""

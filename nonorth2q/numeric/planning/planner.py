@@ -1,0 +1,233 @@
+"""From formulas to the steps that compute them."""
+
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from fractions import Fraction
+from itertools import combinations
+from math import prod
+from typing import NamedTuple
+
+import sympy
+
+from nonorth2q.algebra import view
+from nonorth2q.algebra.expression import Expression
+from nonorth2q.algebra.indices import Index
+from nonorth2q.algebra.term.scalars import Scalar
+from nonorth2q.algebra.term.spaces import Space
+from nonorth2q.algebra.term.symmetry import (
+    Generator,
+    Permutation,
+    Symmetry,
+    arrange,
+    exchange,
+    generate,
+    permutation_sign,
+)
+from nonorth2q.algebra.view import Element, TensorInfo
+from nonorth2q.numeric.planning.costs import Prices
+from nonorth2q.numeric.planning.factoring import Factoriser
+from nonorth2q.numeric.planning.forms import Terms, collected
+from nonorth2q.numeric.planning.graph import Graph
+from nonorth2q.numeric.planning.nodes import (
+    Conjugate,
+    Factor,
+    Given,
+    Inverse,
+    Node,
+    Number,
+    Term,
+    Weight,
+    renamed,
+)
+from nonorth2q.numeric.planning.schedule import Step, schedule
+
+_FIXED_SHARE = 0.01  # as if the varying part were called a hundred times
+
+
+class Formula(NamedTuple):
+    """The terms of an expression without ladders, and the axes of its array."""
+
+    terms: tuple[view.Term, ...]
+    axes: tuple[Index, ...]
+
+    @classmethod
+    def of(cls, x: Expression, axes: Sequence[Index]) -> "Formula":
+        """The formula with its terms in an order that does not hang on how x was built."""
+        terms = sorted(view.terms_of(x), key=lambda term: (len(term.elements), term.elements))
+        return cls(tuple(terms), tuple(axes))
+
+
+class Plan(NamedTuple):
+    """The array of each formula, and the steps that make them."""
+
+    results: list[Node]
+    steps: list[Step]
+
+
+def plan(
+    formulas: Sequence[Formula],
+    size: Callable[[Space], int],
+    *,
+    varies: Callable[[TensorInfo | sympy.Expr], bool] | None = None,
+    opens_definitions: bool = True,
+) -> Plan:
+    """How to compute some formulas. They share whatever work they can.
+
+    Args:
+        formulas: what is to be computed.
+        size: the number of orbitals in a space, or a typical one.
+        varies: whether a tensor or a coefficient changes from call to call.
+        opens_definitions: plan the defined tensors too, and do not take them as given.
+    """
+    terms = [term for formula in formulas for term in formula.terms]
+    terms = list(view.with_definitions(terms)) if opens_definitions else terms
+    blocks = {tuple(i.space for i in _axes_of(e)) for term in terms for e in term.elements}
+    blocks |= {tuple(index.space for index in axes) for _, axes in formulas}
+    largest = max((prod(map(size, spaces)) for spaces in blocks), default=1)
+    graph = Graph(size, Prices(largest, 1 if varies is None else _FIXED_SHARE))
+    planner = _Planner(graph, varies or (lambda _: False), opens_definitions)
+    results = [planner.array(formula) for formula in formulas]
+    return Plan(results, schedule(results, graph.prices))
+
+
+class _Planner:
+    def __init__(
+        self,
+        graph: Graph,
+        varies: Callable[[TensorInfo | sympy.Expr], bool],
+        opens_definitions: bool,
+    ) -> None:
+        self._graph, self._varies, self._opens_definitions = graph, varies, opens_definitions
+        self._factoriser = Factoriser(graph)
+        self._inputs: dict[Hashable, Node] = {}
+
+    def array(self, formula: Formula) -> Node:
+        """A new node for a formula. Only one term of each set of permuted ones is computed."""
+        graph, spaces = self._graph, [index.space for index in formula.axes]
+        plain = graph.frame(spaces)
+        terms = collected(plain, [self._term(term, formula.axes) for term in formula.terms])
+        frame = graph.frame(spaces, _symmetry(plain, terms))
+        rounds = list(_symmetrizers(frame.symmetry))
+        share = Fraction(1, prod(map(len, rounds)))
+        shares = (Term(share * weight, factors) for weight, factors in terms.values())
+        parts = self._factoriser.terms(frame, collected(frame, shares))
+        for moves in rounds:
+            node = graph.total(spaces, parts)
+            parts = [Term(Fraction(sign), (Factor(node, labels),)) for labels, sign in moves]
+        return graph.total(spaces, parts, frame.symmetry)
+
+    def _term(self, term: view.Term, axes: Sequence[Index]) -> Term:
+        labels = {index: n for n, index in enumerate(axes)}
+        weight, factors = self._coefficient(term.coefficient)
+        for element in term.elements:
+            element, sign = _in_first_block(element)
+            own = tuple(labels.setdefault(index, len(labels)) for index in _axes_of(element))
+            factors.append(Factor(self._block(element), own))
+            weight *= sign
+        return self._graph.reduced(Term(weight, tuple(factors)), range(len(axes)))
+
+    def _coefficient(self, value: Scalar) -> tuple[Weight, list[Factor]]:
+        """A coefficient as a real number, times an array without axes if it is more than that."""
+        if isinstance(value, int | Fraction | float):
+            return Fraction(value) if isinstance(value, int) else value, []
+        number, rest = sympy.sympify(value).as_coeff_Mul(rational=True)
+        if rest not in self._inputs:
+            self._inputs[rest] = self._graph.node((), Number(rest), self._varies(rest))
+        return Fraction(int(number.p), int(number.q)), [Factor(self._inputs[rest], ())]
+
+    def _block(self, element: Element) -> Node:
+        key, tensor = (element.block, element.conjugated), element.tensor
+        if key in self._inputs:
+            return self._inputs[key]
+        new, spaces = self._graph.node, [index.space for index in _axes_of(element)]
+        if element.conjugated:
+            plain = self._block(element._replace(conjugated=False))
+            node = new(spaces, Conjugate(plain), plain.varies, plain.symmetry)
+        elif tensor.is_defined and self._opens_definitions:
+            node = self.array(Formula.of(*view.definition_of(element)))
+            if tensor.is_inverted:
+                node = new(spaces, Inverse(node, tensor.name), node.varies, node.symmetry)
+        else:
+            node = new(spaces, Given(element), self._varies(tensor), _block_symmetry(element))
+        node.element, self._inputs[key] = element, node
+        return node
+
+
+def _axes_of(element: Element) -> list[Index]:
+    return [index for index in element.indices if index.value is None]
+
+
+def _kinds(element: Element) -> list[tuple[int, str]]:
+    return [(-1, i.space.spelling) if i.value is None else (i.value, "") for i in element.indices]
+
+
+def _sorted_images(element: Element) -> Iterator[Generator]:
+    """For each coset, its member that sorts the spaces within the freely permuted slots."""
+    kinds, (blocks, cosets) = _kinds(element), element.tensor.symmetry
+    for permutation, sign in cosets:
+        image = list(permutation)
+        for slots, exchange_sign in blocks:
+            order = sorted(slots, key=lambda slot: kinds[permutation[slot]])
+            sign *= permutation_sign(order) if exchange_sign < 0 else 1
+            for slot, source in zip(slots, order, strict=True):
+                image[slot] = permutation[source]
+        yield tuple(image), sign
+
+
+def _in_first_block(element: Element) -> tuple[Element, int]:
+    """The element in one chosen block of those that its symmetry relates, and the sign."""
+    kinds = _kinds(element)
+    image, sign = min(_sorted_images(element), key=lambda move: [kinds[n] for n in move[0]])
+    return element._replace(indices=tuple(element.indices[n] for n in image)), sign
+
+
+def _block_symmetry(element: Element) -> Symmetry:
+    """The part of a tensor's symmetry that maps a first block onto itself."""
+    kinds = _kinds(element)
+    moves = list(_sorted_images(element))
+    for slots, sign in element.tensor.symmetry.blocks:
+        moves += [(exchange(len(kinds), *pair), sign) for pair in combinations(slots, 2)]
+    axes = [slot for slot, index in enumerate(element.indices) if index.value is None]
+    kept = [
+        (tuple(axes.index(image[slot]) for slot in axes), sign)
+        for image, sign in moves
+        if [kinds[n] for n in image] == kinds and all(image[n] == n or n in axes for n in image)
+    ]
+    return generate(len(axes), kept)
+
+
+def _symmetry(frame: Node, terms: Terms) -> Symmetry:
+    """The group of the exchanges, of one pair of axes or of two, that keep a sum or negate it."""
+    rank, generators = len(frame.axes), list[Generator]()
+    symmetry = generate(rank, [])
+    for move in _exchanges(frame) if terms else ():
+        if arrange(symmetry, list(move))[0] == frame.axes:
+            continue
+        signs: set[Weight] = set()
+        for weight, factors in terms.values():
+            image = collected(frame, [Term(weight, renamed(factors, dict(enumerate(move))))])
+            signs |= {t.weight / terms[k].weight if k in terms else 0 for k, t in image.items()}
+            if signs not in ({1}, {-1}):
+                break
+        else:
+            generators.append((move, int(signs.pop())))
+            symmetry = generate(rank, generators)
+    return symmetry
+
+
+def _exchanges(frame: Node) -> Iterator[Permutation]:
+    rank = len(frame.axes)
+    pairs = [(m, n) for m, n in combinations(frame.axes, 2) if frame.spaces[m] == frame.spaces[n]]
+    yield from (exchange(rank, *pair) for pair in pairs)
+    for first, second in combinations(pairs, 2):
+        if set(first).isdisjoint(second):
+            yield tuple(exchange(rank, *first)[n] for n in exchange(rank, *second))
+
+
+def _symmetrizers(symmetry: Symmetry) -> Iterator[list[Generator]]:
+    """Short sums of signed permutations whose product is the sum over the whole group."""
+    identity = symmetry.cosets[0]
+    for slots, sign in symmetry.blocks:
+        for end, last in enumerate(slots[1:], start=1):
+            yield [identity, *((exchange(len(identity[0]), n, last), sign) for n in slots[:end])]
+    if len(symmetry.cosets) > 1:
+        yield list(symmetry.cosets)

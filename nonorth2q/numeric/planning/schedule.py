@@ -1,0 +1,173 @@
+"""The graph of a plan as a list of steps, in an order that keeps few arrays alive."""
+
+import string
+from collections import Counter
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import replace
+from math import prod
+from typing import NamedTuple
+
+from nonorth2q.errors import LimitError
+from nonorth2q.numeric.planning.costs import Prices
+from nonorth2q.numeric.planning.mirrors import mirror_of
+from nonorth2q.numeric.planning.nodes import (
+    Conjugate,
+    Copy,
+    Factor,
+    Given,
+    Inverse,
+    Node,
+    Number,
+    Term,
+    Total,
+    labels_in,
+    renamed,
+    spaces_in,
+)
+
+_LETTERS = ("pqrstu", "ijklmno", "abcdefgh", "wxyz")  # general, occupied, virtual, spin
+
+
+class Add(NamedTuple):
+    """Add a term to the target, or `start` the target with it.
+
+    Attributes:
+        equation: the term in the notation of einsum.
+        absent: the axes of the target that the term does not hang on, and the equation lacks.
+        mirror: the last arguments of `contract_mirrored`, if that is worth while.
+    """
+
+    term: Term
+    start: bool
+    equation: str
+    absent: tuple[int, ...]
+    mirror: tuple[str, str, int] | None = None
+
+    @property
+    def is_matrix_product(self) -> bool:
+        """Whether it has two factors and a sum."""
+        inputs, output = self.equation.split("->")
+        return len(self.term.factors) == 2 and set(inputs) != {",", *output}
+
+
+class Step(NamedTuple):
+    """One statement, and the arrays that no later one needs."""
+
+    target: Node
+    action: Add | Total | Given | Number | Conjugate | Inverse | Copy
+    finished: tuple[Node, ...] = ()
+
+    @property
+    def operands(self) -> list[Node]:
+        """The arrays that it reads."""
+        if isinstance(self.action, Add):
+            return [node for node, _ in self.action.term.factors]
+        return _operands(self.action)
+
+
+def schedule(results: Sequence[Node], prices: Prices) -> list[Step]:
+    """The steps for the results. Those for the arrays that do not vary come first."""
+    scheduler = _Scheduler(results, prices)
+    for result in results:
+        scheduler.make(result)
+    steps = sorted(scheduler.steps, key=lambda step: step.target.varies)
+    needed = set(results)
+    for position, step in reversed(list(enumerate(steps))):
+        last = [node for node in dict.fromkeys(step.operands) if node not in needed]
+        needed.update(last)
+        # A fixed array that the varying steps read must stay for the next call.
+        finished = tuple(node for node in last if node.varies == step.target.varies)
+        steps[position] = step._replace(finished=finished)
+    return steps
+
+
+def _addition(target: Node, term: Term, start: bool, prices: Prices) -> Add:
+    spaces, letters = spaces_in(term.factors), dict[int, str]()
+    if len(spaces) > len(string.ascii_letters):
+        raise LimitError("a contraction has more than the 52 indices that numpy.einsum takes")
+    for label in sorted(spaces):
+        choices = _LETTERS[spaces[label].value] + string.ascii_letters[::-1]
+        letters[label] = next(letter for letter in choices if letter not in letters.values())
+
+    def spelled(labels: Iterable[int]) -> str:
+        return "".join(letters.get(label, "") for label in labels)
+
+    mirror, _ = mirror_of(term, target.axes, prices)
+    factors = sorted(term.factors, key=lambda f: -prod(f.node.shape))
+    if mirror is not None and mirror.pair[0] not in factors[0].labels:
+        factors.reverse()
+    equation = ",".join(spelled(labels) for _, labels in factors) + "->" + spelled(target.axes)
+    absent = tuple(axis for axis in target.axes if axis not in letters)
+    added = Add(term._replace(factors=tuple(factors)), start, equation, absent)
+    if mirror is None:
+        return added
+    image = spelled(mirror.images[axis] for axis in target.axes if axis in letters)
+    return added._replace(mirror=(spelled(mirror.pair), image, mirror.sign))
+
+
+def _operands(rule: object) -> list[Node]:
+    if isinstance(rule, Total):
+        return [node for term in rule.terms for node, _ in term.factors]
+    return [rule.operand] if isinstance(rule, Conjugate | Inverse | Copy) else []
+
+
+class _Scheduler:
+    def __init__(self, results: Sequence[Node], prices: Prices) -> None:
+        self._prices = prices
+        self.steps: list[Step] = []
+        self._made: set[Node] = set()
+        self._copies: dict[Hashable, Node] = {}
+        self._uses, pending = Counter(results), list(results)
+        while pending:
+            for node in _operands(pending.pop().rule):
+                self._uses[node] += 1
+                pending += [node] * (self._uses[node] == 1 and node not in results)
+
+    def make(self, node: Node) -> None:
+        if node in self._made:
+            return
+        self._made.add(node)
+        assert node.rule is not None
+        if not isinstance(node.rule, Total) or not node.rule.terms:
+            for operand in _operands(node.rule):
+                self.make(operand)
+            self.steps.append(Step(node, node.rule))
+            return
+        terms = [new for term in node.rule.terms for new in self._inlined(node, term)]
+        # A contraction gives a new array, which the sum can take over.
+        terms.sort(key=lambda term: len(term.factors) < 2)
+        for position, term in enumerate(terms):
+            term = self._with_copies(node, term) if node.varies else term
+            for operand, _ in term.factors:
+                self.make(operand)
+            self.steps.append(Step(node, _addition(node, term, position == 0, self._prices)))
+
+    def _inlined(self, target: Node, term: Term) -> list[Term]:
+        """The terms of an array that is used only here, in place of that array."""
+        if len(term.factors) != 1:
+            return [term]
+        ((node, labels),) = term.factors
+        is_private = self._uses[node] == 1 and node.element is None and node.varies == target.varies
+        is_permuted = len(set(labels).intersection(target.axes)) == len(labels)
+        if not (is_private and is_permuted and isinstance(node.rule, Total) and node.rule.terms):
+            return [term]
+        found = []
+        for weight, factors in node.rule.terms:
+            new = {n: n + len(target.axes) for n in labels_in(factors)} | dict(enumerate(labels))
+            found += self._inlined(target, Term(term.weight * weight, renamed(factors, new)))
+        return found
+
+    def _with_copies(self, target: Node, term: Term) -> Term:
+        """A varying term in which each fixed array is laid out as the matrix that it acts as."""
+        factors = list(term.factors)
+        for position, (node, labels) in enumerate(factors):
+            if node.varies or not labels:
+                continue
+            other = factors[1 - position].labels if len(factors) == 2 else ()
+            summed = [labels.index(n) for n in other if n in labels and n not in target.axes]
+            free = [labels.index(n) for n in target.axes if n in labels]
+            key = node, frozenset(map(frozenset, (free, summed)))
+            if key not in self._copies:
+                self._copies[key] = replace(node, rule=Copy(node, (*free, *summed)))
+            factors[position] = Factor(self._copies[key], labels)
+        return term._replace(factors=tuple(factors))
