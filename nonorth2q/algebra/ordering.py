@@ -1,14 +1,14 @@
 """The operations on whole expressions: simplification, normal order, commutators, adjoints."""
 
 from concurrent.futures import Executor
-from functools import reduce
 
 from nonorth2q.algebra.expression import Expression, Operand, Product, as_expression
 from nonorth2q.algebra.term.budget import MAX_TERMS
 from nonorth2q.algebra.term.collector import Work, collect
 from nonorth2q.algebra.term.terms import Terms, conjugate_factors
 from nonorth2q.algebra.wick.connected import transformed
-from nonorth2q.algebra.wick.products import normal_ordered, product
+from nonorth2q.algebra.wick.products import ordered_product, product
+from nonorth2q.algebra.wick.reach import EVERYTHING, Goal
 from nonorth2q.algebra.wick.vacuum import Vacuum
 
 
@@ -31,12 +31,10 @@ def normal_order(
     return Expression(terms, reference.style(x._style))
 
 
-def ordered_terms(x: Expression, vacuum: Vacuum, work: Work) -> Terms:
-    """The terms of x in normal order. A product is ordered one operand at a time."""
-    if not isinstance(x, Product):
-        return normal_ordered(x._terms, vacuum, work)
-    operands = (normal_ordered(terms, vacuum, work) for terms in x.operands)
-    return reduce(lambda left, right: product(left, right, vacuum, work), operands)
+def ordered_terms(x: Expression, vacuum: Vacuum, work: Work, goal: Goal = EVERYTHING) -> Terms:
+    """The wanted terms of x in normal order. A product is ordered one operand at a time."""
+    operands = x.operands if isinstance(x, Product) else (x._terms,)
+    return ordered_product(operands, vacuum, work, goal)
 
 
 def commutator(

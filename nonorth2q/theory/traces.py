@@ -7,7 +7,7 @@ annihilators took, and the other electrons can then be placed in a binomial numb
 
 from concurrent.futures import Executor
 from fractions import Fraction
-from math import comb
+from math import comb, inf
 from typing import Any, NamedTuple, TypeAlias
 
 import sympy
@@ -16,11 +16,11 @@ from nonorth2q.algebra import view
 from nonorth2q.algebra.expression import Expression, Operand, as_expression
 from nonorth2q.algebra.indices import DOWN, UP, indices
 from nonorth2q.algebra.ladders import b_dag, b_tilde
-from nonorth2q.algebra.means import closed_strings
+from nonorth2q.algebra.means import conserving_part, operands_of, traced
 from nonorth2q.algebra.ordering import commutator, normal_order
 from nonorth2q.algebra.sums import Sum
 from nonorth2q.algebra.term.budget import MAX_TERMS
-from nonorth2q.algebra.term.scalars import SPIN, K, N, Scalar, as_scalar, tidy
+from nonorth2q.algebra.term.scalars import SPIN, K, N, Scalar, as_scalar
 from nonorth2q.algebra.term.spaces import Space
 from nonorth2q.counts import as_count, as_spin, resolve_spin
 from nonorth2q.errors import InputError
@@ -76,7 +76,7 @@ class SpinSpace(NamedTuple):
         )
         if (rooms := falling(size, up) * falling(size, down)) == 0:
             return 0
-        return tidy(ways / (rooms * (1 - raised)))
+        return ways / (rooms * (1 - raised))
 
 
 def _is_symbolic(value: Any) -> bool:
@@ -120,27 +120,24 @@ def trace(
         raise InputError("a spin trace needs spatial orbitals: give each ladder a spin, or use E")
     given = {K: orbitals, N: electrons, SPIN: spin}
     values = {symbol: value for symbol, value in given.items() if value != symbol}
-    terms = view.terms_of(normal_order(x, executor=executor, max_terms=max_terms))
-    numbered = [i.value or 0 for term in terms for i in term.indices if i.space is not Space.SPIN]
+    rank = inf if _is_symbolic(electrons) else as_count(electrons, "electrons")
+    sums = [normal_order(y, executor=executor, max_terms=max_terms) for y in operands_of(x)]
+    if any(_spin_fault(y) for y in sums):  # their product can still be spin-free
+        sums = [x := normal_order(x, executor=executor, max_terms=max_terms)]
+        if fault := _spin_fault(x):
+            raise InputError(f"a spin trace needs a spin-free operator, but {fault}")
+    indices_in = (i for y in sums for term in view.terms_of(y) for i in term.indices)
+    numbered = [i.value or 0 for i in indices_in if i.space is not Space.SPIN]
     if not _is_symbolic(orbitals) and max(numbered, default=0) >= orbitals:
         raise InputError(f"orbital {max(numbered)} is out of range for {orbitals} orbitals")
-    acting = [
-        term
-        for term in _checked_spin_free(terms, x)
-        if _is_symbolic(electrons) or len(term.ladders) <= 2 * electrons
-    ]
+
+    replacements, others = _by_spins(conserving_part(x, executor, max_terms, rank))
     weight = space.mean_placements if normalized else space.placements
-    parts = closed_strings(view.from_terms(acting, x), executor, max_terms)
-    # The values go in last, because each closed loop of orbital indices brings a factor of K.
-    addends = ((y.subs(values) if values else y) * weight(*key) for key, y in parts.items())
-    return sum(addends, view.from_terms([], x))
+    return traced(replacements + others, weight, values, executor, max_terms)
 
 
-def _checked_spin_free(terms: list[view.Term], x: Expression) -> list[view.Term]:
-    """The terms of x, each either an E or with all its spins written out."""
-    spins = [[i for i in term.indices if i.space is Space.SPIN] for term in terms]
-    if any(not spin.is_summed and spin.value is None for found in spins for spin in found):
-        raise InputError("a spin trace needs a spin-free operator, but a spin index is left free")
+def _by_spins(x: Expression) -> tuple[Expression, Expression]:
+    """The terms of a normal-ordered x that are an E, and the rest with their spins written out."""
 
     def is_replacement(term: view.Term) -> bool:
         found = sorted(index for index in term.indices if index.space is Space.SPIN)
@@ -149,13 +146,18 @@ def _checked_spin_free(terms: list[view.Term], x: Expression) -> list[view.Term]
             spin.is_summed for spin in found
         )
 
-    others = view.from_terms([term for term in terms if not is_replacement(term)], x)
-    others = view.with_spins_written_out(others)
+    others = view.from_terms([term for term in view.terms_of(x) if not is_replacement(term)], x)
+    return x - others, view.with_spins_written_out(others)
+
+
+def _spin_fault(x: Expression) -> str | None:
+    """Why a normal-ordered x is not spin-free, if it is not."""
+    spins = (i for term in view.terms_of(x) for i in term.indices if i.space is Space.SPIN)
+    if any(not spin.is_summed and spin.value is None for spin in spins):
+        return "a spin index is left free"
+    _, others = _by_spins(x)
     (i,) = indices("i")
     for created, removed in ((UP, DOWN), (DOWN, UP)):
         if others and commutator(others, Sum(b_dag(i, created) * b_tilde(i, removed), i)) != 0:
-            raise InputError(
-                "a spin trace needs a spin-free operator, but this one does not commute with "
-                "Ŝ₊ and Ŝ₋"
-            )
-    return [*filter(is_replacement, terms), *view.terms_of(others)]
+            return "this one does not commute with Ŝ₊ and Ŝ₋"
+    return None

@@ -1,14 +1,18 @@
 from fractions import Fraction
+from functools import reduce
 from itertools import combinations, permutations
-from math import comb
+from math import comb, prod
 
 import numpy as np
 import pytest
 import sympy
+from hypothesis import given, settings
 from sympy.combinatorics import Permutation
 
 import nonorth2q as nq
 from tests.oracle import Fock
+from tests.parts import SPACES, World, generators, index
+from tests.recipes import TENSORS
 
 i, j, k, l = nq.indices("i j k l")
 
@@ -139,3 +143,53 @@ def test_a_closed_form_evaluates_for_a_possible_spin_only():
     )
     with pytest.raises(nq.InputError, match="cannot have spin 1"):
         nq.evaluate(closed, integrals, tensors={"S": 1})
+
+
+@settings(max_examples=12)
+@given(generators())
+def test_traces_of_products_over_parts_and_free_indices(rng):
+    world = World(rng, spins=2)
+    (spin,) = nq.spins("σ")
+
+    def one_body():
+        summed = [index(name, world.pick(SPACES)) for name in "pq"]
+        first, second = (world.pick([n, n, 0, index("x", world.free["x"])]) for n in summed)
+        pair = world.pick([nq.b_dag, nq.a_dag])(first, spin) * world.pick([nq.b, nq.b_tilde])(
+            second, spin
+        )
+        return nq.Sum(TENSORS["f"](*summed) * pair, spin, *summed)
+
+    operands = [one_body() + one_body() for _ in range(2)] + [one_body() + 1]
+    x, matrix = prod(operands), reduce(np.matmul, map(world.matrix, operands))
+    _, count, total = world.pick([space for space in spin_spaces(2) if space[0] == 2])
+    found = nq.trace(x, 2, count, total)
+    assert found == nq.trace(x + 0, 2, count, total)
+    assert world.matches(found, brute_force(world.fock, matrix, count, total) * np.eye(16))
+
+
+def test_a_product_can_be_spin_free_although_its_operands_are_not():
+    up, down = (nq.b_dag(0, spin) * nq.b_tilde(0, spin) for spin in (nq.UP, nq.DOWN))
+    assert nq.trace((up + 1) * (down + 1), 1, 2, 0) == 4
+    with pytest.raises(nq.InputError, match="spin-free"):
+        nq.trace((up + 1) * (down + 2), 1, 0, 0)
+
+
+def test_the_fourth_power_of_the_hamiltonian():
+    integrals = nq.testing.random_integrals(3, 0)
+    fock = Fock(integrals.overlap, 2)
+    matrix = np.linalg.matrix_power(fock.hamiltonian(integrals.core, integrals.eri), 4)
+    found = nq.evaluate(nq.trace(nq.hamiltonian() ** 4, 3, 4, 1), integrals)
+    assert found == pytest.approx(brute_force(fock, matrix, 4, 1))
+
+
+def test_a_high_rank_is_traced_if_its_terms_are_few_and_else_refused_at_once():
+    # Twelve different orbitals hold one electron each, in any of the Catalan number of singlets.
+    assert nq.trace(nq.E(range(12), range(12)), 12, 12, 0) == 132
+    assert nq.trace(nq.number_operator() ** 12, 9, 12, 1, normalized=True) == 12**12
+    names = nq.indices(" ".join(f"n{number}" for number in range(24)))
+    free = nq.E(names[:12], names[12:])
+    summed = nq.Sum(nq.Tensor("w", 24)[names] * free, *names)
+    for x in (free, summed):
+        for call in (nq.trace, lambda x: nq.expectation(x, "pair")):
+            with pytest.raises(nq.LimitError, match="max_terms"):
+                call(x)

@@ -1,7 +1,9 @@
 """The merging of like terms, under a limit on their number, on one process or many."""
 
-from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import Executor
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Sequence
+from concurrent.futures import Executor, Future
+from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 from typing import TypeVar
@@ -17,6 +19,7 @@ from nonorth2q.progress import progress
 _BATCHES = 32
 
 Job = TypeVar("Job")
+Result = TypeVar("Result")
 
 
 class Collector:
@@ -111,25 +114,38 @@ class Work:
                     advance()
             return total.result()
 
-        # A partial is opaque, so a scheduler such as Dask's does not take its tuples for tasks.
-        futures = [
-            self.executor.submit(partial(_run_batch, expand, jobs[n::_BATCHES], self.max_terms))
-            for n in range(min(_BATCHES, len(jobs)))
-        ]
+        batches = [jobs[n::_BATCHES] for n in range(min(_BATCHES, len(jobs)))]
+        run = partial(_run_batch, expand, self.max_terms)
+        with closing(self.results(run, batches, description)) as parts:
+            for part in parts:
+                for term, coefficient in part.terms.items():
+                    total.add_canonical(term, coefficient)
+        return total.result()
+
+    def results(
+        self, function: Callable[[Job], Result], jobs: Sequence[Job], description: str
+    ) -> Generator[Result, None, None]:
+        """The result of each job in turn. Closing it cancels the jobs that have not started."""
+        futures: deque[Future[Result]] = deque()
         try:
-            with progress(description, len(futures)) as advance:
-                for future in futures:
-                    for term, coefficient in future.result().terms.items():
-                        total.add_canonical(term, coefficient)
+            with progress(description, len(jobs)) as advance:
+                for done, job in enumerate(jobs):
+                    if self.executor is None:
+                        yield function(job)
+                    else:
+                        # Only a few jobs run ahead, so that their results do not pile up. A partial
+                        # is opaque, so a scheduler such as Dask's does not take tuples for tasks.
+                        ahead = jobs[done + len(futures) : done + _BATCHES]
+                        futures += [self.executor.submit(partial(function, j)) for j in ahead]
+                        yield futures.popleft().result()
                     advance()
         finally:
             for future in futures:
                 future.cancel()
-        return total.result()
 
 
 def _run_batch(
-    expand: Callable[[Job, Collector], None], jobs: Sequence[Job], max_terms: int
+    expand: Callable[[Job, Collector], None], max_terms: int, jobs: Sequence[Job]
 ) -> Collector:
     total = Collector(max_terms)
     for job in jobs:

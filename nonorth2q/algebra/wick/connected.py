@@ -3,14 +3,16 @@
 from collections.abc import Iterator
 from fractions import Fraction
 from functools import partial
-from math import perm, prod
+from math import factorial, perm, prod
 from typing import NamedTuple
 
 from nonorth2q.algebra.term.collector import Collector, Work
 from nonorth2q.algebra.term.scalars import Scalar
-from nonorth2q.algebra.term.terms import Ladders, Term, Terms, first_unused, shifted
-from nonorth2q.algebra.wick.lines import Classes, Pattern, line_patterns, pick_legs
-from nonorth2q.algebra.wick.products import Crossing, Ordered, product
+from nonorth2q.algebra.term.terms import Factors, Ladders, Term, Terms, first_unused
+from nonorth2q.algebra.wick.crossings import Crossing, Ordered
+from nonorth2q.algebra.wick.lines import Pairing, Pattern, moves, patterns
+from nonorth2q.algebra.wick.products import partial_products
+from nonorth2q.algebra.wick.reach import EVERYTHING, Goal, bracket
 from nonorth2q.algebra.wick.vacuum import Vacuum
 
 FERMI = Vacuum.FERMI
@@ -27,14 +29,9 @@ def transformed(h: Terms, t: Terms, order: int, most_creators: int | None, work:
     stride = max(map(first_unused, [*h, *t]), default=0)
     depth = min(order, max((FERMI.creating(ladders).count(False) for _, ladders in h), default=0))
     originals = [Ordered.of(term, coefficient, FERMI) for term, coefficient in t.items()]
-    copies = [[_moved(part, stride * (level + 1)) for part in originals] for level in range(depth)]
+    copies = [[part.moved(stride * (level + 1)) for part in originals] for level in range(depth)]
     expand = partial(_add_diagrams, copies, most_creators)
     return work.gather(expand, list(h.items()), "Connecting")
-
-
-def _moved(part: Ordered, offset: int) -> Ordered:
-    factors, creators = shifted((part.factors, part.creators), offset)
-    return part._replace(factors=factors, creators=creators)
 
 
 class _Attachment(NamedTuple):
@@ -48,21 +45,21 @@ class _Attachment(NamedTuple):
     open_legs: int
 
 
-def _attachments(h: Ordered, parts: list[Ordered]) -> list[_Attachment]:
-    sizes = [len(legs) for legs in h.annihilator_classes]
-    found = []
+def _attachments(h: Ordered, parts: list[Ordered], room: float) -> list[_Attachment]:
+    left, found = h.annihilator_side, []
+    sizes = list(map(len, left.classes))
     for number, part in enumerate(parts):
-        for pattern, ways in line_patterns(
-            h.annihilators, h.annihilator_classes, part.creators, part.creator_classes
-        ):
-            if not pattern:
+        for links, _, open_legs in moves(left.types, part.creator_side.types)[1:]:
+            if len(open_legs) > room:
                 continue
-            taken = [0] * len(sizes)
-            for left, _, lines in pattern:
-                taken[left] += lines
-            orderings = prod(map(perm, sizes, taken))
-            open_legs = len(part.creators) - sum(taken)
-            found.append(_Attachment(number, pattern, tuple(taken), ways, orderings, open_legs))
+            for pattern, ways in patterns(left, part.creator_side, links):
+                taken = [0] * len(sizes)
+                for source, _, lines in pattern:
+                    taken[source] += lines
+                orderings = prod(map(perm, sizes, taken))
+                found.append(
+                    _Attachment(number, pattern, tuple(taken), ways, orderings, len(open_legs))
+                )
     return found
 
 
@@ -96,53 +93,38 @@ def _add_diagrams(
     room = float("inf") if most_creators is None else most_creators - len(h.creators)
     if room < 0:
         return
-    sizes = [len(legs) for legs in h.annihilator_classes]
-    options = _attachments(h, copies[0]) if copies else []
+    sizes = list(map(len, h.annihilator_side.classes))
+    options = _attachments(h, copies[0], room) if copies else []
     for chosen in _multisets(options, sizes, len(copies), room, most_creators is not None):
         creators: Ladders = ()
-        classes: Classes = []
+        factors: Factors = ()
+        classes: list[list[int]] = []
         pattern: list[tuple[int, int, int]] = []
-        factors, coefficient, free = h.factors, h.coefficient, sizes
+        coefficient, free, is_plain = h.coefficient, sizes, h.is_plain
         ways = divisor = 1
         for level, option in enumerate(chosen):
             part = copies[level][option.part]
             pattern += [(m, n + len(classes), lines) for m, n, lines in option.pattern]
-            classes += [[leg + len(creators) for leg in legs] for legs in part.creator_classes]
+            classes += [[leg + len(creators) for leg in legs] for legs in part.creator_side.classes]
             factors += part.factors
             creators += part.creators
+            is_plain &= part.is_plain
             coefficient *= part.coefficient
             ways *= option.ways * prod(map(perm, free, option.taken))
             divisor *= option.orderings * chosen[: level + 1].count(option)
             free = [count - taken for count, taken in zip(free, option.taken, strict=False)]
-        legs = pick_legs(pattern, h.annihilator_classes, classes)
-        crossing = Crossing(factors, h.creators, h.annihilators, creators, ())
-        crossing.add_to(total, legs, coefficient * Fraction(ways, divisor), 1, FERMI)
+        pairing = Pairing.of(tuple(pattern), h.annihilator_side.classes, classes, 1)
+        crossing = Crossing(h.factors, factors, h.creators, h.annihilators, creators, (), is_plain)
+        crossing.add_to(total, pairing, coefficient * Fraction(ways, divisor), FERMI)
 
 
 def _nested(h: Terms, t: Terms, order: int, most_creators: int | None, work: Work) -> Terms:
-    def counts(term: Term) -> tuple[int, int]:
-        creating = FERMI.creating(term[1])
-        return creating.count(True), creating.count(False)
-
-    t_creators = max(counts(term)[0] for term in t)
-    t_annihilators = max(counts(term)[1] for term in t)
-
-    def within_reach(terms: Terms, steps: int) -> Terms:
-        """The terms that `steps` more commutators could turn into wanted ones."""
-        if most_creators is None:
-            return terms
-        limits = (most_creators + steps * t_annihilators, steps * t_creators)
-        return {
-            term: coefficient
-            for term, coefficient in terms.items()
-            if all(count <= limit for count, limit in zip(counts(term), limits, strict=True))
-        }
-
+    goal = EVERYTHING if most_creators is None else Goal(most_creators, 0)
+    levels = partial_products(h, [t] * order, bracket(-1), FERMI, work, goal, is_series=True)
     total = Collector(work.max_terms)
-    for level in range(order + 1):
-        if level:
-            nested = product(within_reach(h, order - level + 1), t, FERMI, work, reverse=-1)
-            h = {term: coefficient * Fraction(1, level) for term, coefficient in nested.items()}
-        for term, coefficient in within_reach(h, 0).items():
-            total.add_canonical(term, coefficient)
+    for level, terms in enumerate(levels):
+        weight = Fraction(1, factorial(level))
+        for term, coefficient in terms.items():
+            if goal is EVERYTHING or FERMI.can_leave(term[1], goal.creators, 0):
+                total.add_canonical(term, coefficient * weight)
     return total.result()

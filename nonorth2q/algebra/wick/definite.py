@@ -1,19 +1,31 @@
 """Wick's theorem on bit masks, for products of ladders with definite modes and no tensors."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from functools import cache, partial
+from itertools import repeat
+from operator import add
 
 from nonorth2q.algebra.term.budget import too_many_terms
-from nonorth2q.algebra.term.collector import Collector, Work
+from nonorth2q.algebra.term.collector import Collector, Work, added
 from nonorth2q.algebra.term.labels import NAMED, NO_SPIN
 from nonorth2q.algebra.term.scalars import Scalar
 from nonorth2q.algebra.term.terms import Ladder, Ladders, Terms
+from nonorth2q.algebra.wick.reach import Goal, Orders, cancels
+from nonorth2q.algebra.wick.units import Masks, by_unit
 
-Masks = tuple[int, int, Scalar]  # creators, annihilators, coefficient
+# Pairs of terms from which arrays repay their overhead, for each pair of units.
+LARGE_PRODUCT = 4000
+_BATCH = 64
 
 
-def definite_product(left: Terms, right: Terms, work: Work) -> Terms | None:
-    """The normal-ordered product of normal-ordered sums; None unless they are plain fermions."""
+def definite_product(
+    left: Terms, right: Terms, orders: Orders, most: Goal, work: Work
+) -> Terms | None:
+    """The normal-ordered product or bracket of normal-ordered sums of plain fermions; else None.
+
+    Terms with more legs than `most` allows may be left out.
+    """
     if any(factors for side in (left, right) for factors, _ in side):
         return None
     ladders = {ladder for side in (left, right) for _, string in side for ladder in string}
@@ -22,50 +34,84 @@ def definite_product(left: Terms, right: Terms, work: Work) -> Terms | None:
     if len(powers) != 1 or not all(NO_SPIN <= label < NAMED for mode in modes for label in mode):
         return None
     (power,) = powers
-    bits = {mode: 1 << n for n, mode in enumerate(modes)}
-    kinds = [
-        [(dagger, power if dagger else -power, *mode) for mode in modes] for dagger in (True, False)
-    ]
+    creators = [(True, power, *mode) for mode in modes]
+    annihilators = [(False, -power, *mode) for mode in modes]
+    bits = {ladder: 1 << n for n, ladder in enumerate(annihilators + creators)}
 
     def as_masks(terms: Terms) -> list[Masks]:
-        return [
-            (
-                sum(bits[ladder[2:]] for ladder in string if ladder[0]),
-                sum(bits[ladder[2:]] for ladder in string if not ladder[0]),
-                coefficient,
-            )
-            for (_, string), coefficient in terms.items()
-        ]
+        size = 1 << len(modes)
+        return [(*divmod(sum(map(bits.__getitem__, t[1])), size), c) for t, c in terms.items()]
 
-    rows = as_masks(left)
-    batches = [rows[start : start + 64] for start in range(0, len(rows), 64)]
-    return work.gather(partial(_multiply, as_masks(right), kinds), batches, "Multiplying")
+    x, y = as_masks(left), as_masks(right)
+    if len(x) * len(y) >= LARGE_PRODUCT:
+        parts = by_unit(x), by_unit(y)
+        if len(x) * len(y) >= LARGE_PRODUCT * len(parts[0]) * len(parts[1]):
+            from nonorth2q.algebra.wick.mask_arrays import array_product  # it loads NumPy
+
+            sums = [
+                _spelled(creators, annihilators, *columns)
+                for columns in array_product(*parts, len(modes), orders, most, work)
+            ]
+            terms = sums[0] if len(sums) == 1 else added({}, *sums)
+            if len(terms) > work.max_terms:
+                raise too_many_terms(work.max_terms)
+            return terms
+    batches = [x[start : start + _BATCH] for start in range(0, len(x), _BATCH)]
+    expand = partial(_multiply, y, orders, most, creators, annihilators)
+    return work.gather(expand, batches, "Multiplying")
+
+
+def _spelled(
+    creators: list[Ladder],
+    annihilators: list[Ladder],
+    created: list[int],
+    removed: list[int],
+    values: list[Scalar],
+) -> Terms:
+    """The terms that masks stand for."""
+    heads, tails = (
+        map({mask: _string(ladders, mask) for mask in set(masks)}.__getitem__, masks)
+        for ladders, masks in ((creators, created), (annihilators, removed))
+    )
+    return dict(zip(zip(repeat(()), map(add, heads, tails)), values, strict=True))
+
+
+def _string(ladders: list[Ladder], mask: int) -> Ladders:
+    found = []
+    while mask:
+        found.append(ladders[(mask & -mask).bit_length() - 1])
+        mask &= mask - 1
+    return tuple(found)
 
 
 def _multiply(
-    right: list[Masks], kinds: list[list[Ladder]], rows: list[Masks], total: Collector
+    right: list[Masks],
+    orders: Orders,
+    most: Goal,
+    creators: list[Ladder],
+    annihilators: list[Ladder],
+    rows: list[Masks],
+    total: Collector,
 ) -> None:
     crossings, passes = cache(lambda *masks: list(_crossings(*masks))), cache(_passes)
-    sums: dict[tuple[int, int], Scalar] = {}
-    for created, removed, coefficient in rows:
-        for more_created, more_removed, scale in right:
-            for creators, annihilators, parity in crossings(removed, more_created):
-                if not (created & creators or annihilators & more_removed):
-                    parity += passes(created, creators) + passes(annihilators, more_removed)
-                    key, value = (
-                        (created | creators, annihilators | more_removed),
-                        coefficient * scale,
-                    )
-                    sums[key] = sums.get(key, 0) + (-value if parity & 1 else value)
+    sums: dict[tuple[int, int], Scalar] = defaultdict(int)
+    for x in rows:
+        for y in right:
+            both_odd = (x[0] ^ x[1]).bit_count() & (y[0] ^ y[1]).bit_count() & 1
+            fewest = cancels(orders, both_odd)
+            for is_on_left, sign in orders:
+                (before, removed, _), (created, after, _) = (y, x) if is_on_left else (x, y)
+                for more, rest, parity in crossings(removed, created)[fewest:]:
+                    if not (before & more or rest & after):
+                        parity += passes(before, more) + passes(rest, after) + (sign < 0)
+                        value = x[2] * y[2]
+                        sums[before | more, rest | after] += -value if parity & 1 else value
         if len(sums) > total.max_terms:
             raise too_many_terms(total.max_terms)
-
-    @cache
-    def string(kind: int, mask: int) -> Ladders:
-        return tuple(kinds[kind][n] for n in range(mask.bit_length()) if mask >> n & 1)
-
-    for (created, removed), value in sums.items():
-        total.add_canonical(((), string(0, created) + string(1, removed)), value)
+    kept = [key for key in sums if most.takes(key[0].bit_count(), key[1].bit_count())]
+    columns = [key[0] for key in kept], [key[1] for key in kept], [sums[key] for key in kept]
+    for term, value in _spelled(creators, annihilators, *columns).items():
+        total.add_canonical(term, value)
 
 
 def _passes(left: int, right: int) -> int:

@@ -1,95 +1,47 @@
 """Wick's theorem: normal order, and products of normal-ordered terms."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import TypeAlias
 
 from nonorth2q.algebra.term.collector import Collector, Work
-from nonorth2q.algebra.term.labels import NO_SPIN
+from nonorth2q.algebra.term.labels import NAMED
 from nonorth2q.algebra.term.scalars import Scalar
-from nonorth2q.algebra.term.symbols import overlap_symbol
-from nonorth2q.algebra.term.terms import Factors, Ladders, Term, Terms, first_unused, shifted
+from nonorth2q.algebra.term.terms import Term, Terms, first_unused, labels_of
+from nonorth2q.algebra.wick.crossings import Crossing, Ordered
 from nonorth2q.algebra.wick.definite import definite_product
-from nonorth2q.algebra.wick.lines import Classes, leg_classes, line_patterns, pick_legs
-from nonorth2q.algebra.wick.vacuum import Vacuum, split_by_occupation
+from nonorth2q.algebra.wick.lines import moves, pairings, require_few_patterns, sides
+from nonorth2q.algebra.wick.reach import (
+    EVERYTHING,
+    LEFT,
+    RIGHT,
+    Goal,
+    Orders,
+    Reach,
+    Shape,
+    bracket,
+    shape_of,
+)
+from nonorth2q.algebra.wick.vacuum import Vacuum, is_split, split_by_occupation
+
+_Partners: TypeAlias = dict[Shape, list[Ordered]]
 
 
-class Crossing(NamedTuple):
-    """factors × before · annihilators · creators · after, whose middle two are out of order."""
+def normal_ordered(terms: Terms, vacuum: Vacuum, work: Work, *, goal: Goal = EVERYTHING) -> Terms:
+    """Move creators left one stretch at a time, and merge like terms after each move.
 
-    factors: Factors
-    before: Ladders
-    annihilators: Ladders
-    creators: Ladders
-    after: Ladders
-
-    def add_to(
-        self,
-        total: Collector,
-        legs: Sequence[tuple[int, int]],
-        weight: Scalar,
-        times: int,
-        vacuum: Vacuum,
-    ) -> None:
-        """Add the term in which `legs` are contracted, and the other ladders have crossed."""
-        factors, before, annihilators, creators, after = self
-        left_open, right_open = (1 << len(annihilators)) - 1, (1 << len(creators)) - 1
-        crossings = (len(annihilators) - len(legs)) * (len(creators) - len(legs))
-        equal = []
-        for m, n in legs:
-            left_open ^= 1 << m
-            right_open ^= 1 << n
-            crossings += (left_open >> m).bit_count() + (right_open & ((1 << n) - 1)).bit_count()
-            left, right = annihilators[m], creators[n]
-            if power := left[1] + right[1]:
-                factors += ((overlap_symbol(power), (left[2], right[2])),)
-            else:
-                equal.append((left[2], right[2]))
-            if left[3] != NO_SPIN:
-                equal.append((left[3], right[3]))
-        ladders, sign = vacuum.standard_order(
-            (
-                *before,
-                *[ladder for n, ladder in enumerate(creators) if right_open >> n & 1],
-                *[ladder for m, ladder in enumerate(annihilators) if left_open >> m & 1],
-                *after,
-            )
-        )
-        total.add(
-            (factors, ladders), weight, equal, -sign * times if crossings & 1 else sign * times
-        )
-
-
-class Ordered(NamedTuple):
-    """A normal-ordered term, taken apart for products."""
-
-    factors: Factors
-    creators: Ladders
-    annihilators: Ladders
-    creator_classes: Classes
-    annihilator_classes: Classes
-    coefficient: Scalar
-
-    @classmethod
-    def of(cls, term: Term, coefficient: Scalar, vacuum: Vacuum) -> "Ordered":
-        """Take a term apart."""
-        factors, ladders = term
-        count = sum(vacuum.creating(ladders))
-        left, right = leg_classes(term, range(count), range(count, len(ladders)))
-        return cls(factors, ladders[:count], ladders[count:], left, right, coefficient)
-
-
-def normal_ordered(terms: Terms, vacuum: Vacuum, work: Work, *, scalar_only: bool = False) -> Terms:
-    """Move creators left one stretch at a time, and merge like terms after each move."""
-    if vacuum is Vacuum.FERMI:
-        terms = work.gather(partial(_split, scalar_only), list(terms.items()), "Splitting")
+    Terms with more legs than the goal allows are left out, and so is what leads only to them.
+    """
+    most = (goal.creators, goal.annihilators)
+    if vacuum is Vacuum.FERMI and not all(map(is_split, terms)):
+        terms = work.gather(partial(_split, most), list(terms.items()), "Splitting")
     done = Collector(work.max_terms)
     while True:
         pending = []
         for term, coefficient in terms.items():
-            creating = vacuum.creating(term[1])
-            if scalar_only and not _can_close(creating):
+            if goal is not EVERYTHING and not vacuum.can_leave(term[1], *most):
                 continue
+            creating = vacuum.creating(term[1])
             if creating != sorted(creating, reverse=True):
                 pending.append((term, coefficient))
                 continue
@@ -100,39 +52,33 @@ def normal_ordered(terms: Terms, vacuum: Vacuum, work: Work, *, scalar_only: boo
                 done.add((term[0], ladders), sign * coefficient)
         if not pending:
             return done.result()
-        terms = work.gather(partial(_cross_once, vacuum, scalar_only), pending, "Normal ordering")
+        terms = work.gather(partial(_cross_once, vacuum, most), pending, "Normal ordering")
 
 
-def _can_close(creating: list[bool]) -> bool:
-    """Whether every creator can find an annihilator to its left, with none left over."""
-    waiting = 0
-    for creates in creating:
-        waiting += -1 if creates else 1
-        if waiting < 0:
-            return False
-    return waiting == 0
+def _split(most: tuple[float, float], job: tuple[Term, Scalar], total: Collector) -> None:
+    for term in split_by_occupation(job[0], *most):
+        total.add(term, job[1])
 
 
-def _split(scalar_only: bool, job: tuple[Term, Scalar], total: Collector) -> None:
-    term, coefficient = job
-    for factors, ladders in split_by_occupation(term):
-        if not scalar_only or _can_close(Vacuum.FERMI.creating(ladders)):
-            total.add((factors, ladders), coefficient)
-
-
-def _cross_once(vacuum: Vacuum, saturate: bool, job: tuple[Term, Scalar], total: Collector) -> None:
+def _cross_once(
+    vacuum: Vacuum, most: tuple[float, float], job: tuple[Term, Scalar], total: Collector
+) -> None:
     term, coefficient = job
     factors, ladders = term
     creating = [*vacuum.creating(ladders), False]
     start = creating.index(False)
     middle = creating.index(True, start)
     end = creating.index(False, middle)
-    left, right = ladders[start:middle], ladders[middle:end]
-    left_classes, right_classes = leg_classes(term, range(start, middle), range(middle, end))
-    crossing = Crossing(factors, ladders[:start], left, right, ladders[end:])
-    for pattern, ways in line_patterns(left, left_classes, right, right_classes, saturate=saturate):
-        legs = pick_legs(pattern, left_classes, right_classes)
-        crossing.add_to(total, legs, coefficient, ways, vacuum)
+    left, right = sides(term, start, middle, end)
+    stretches = ladders[:start], ladders[start:middle], ladders[middle:end], ladders[end:]
+    crossing = Crossing(factors, (), *stretches, is_plain=False)
+    chosen = [m.links for m in moves(left.types, right.types) if start + len(m.creators) <= most[0]]
+    require_few_patterns(left, right, chosen, total.max_terms)
+    for links in chosen:
+        found = pairings(left, right, links)
+        if found and vacuum.can_leave(crossing.open_ladders(found[0]), *most):
+            for pairing in found:
+                crossing.add_to(total, pairing, coefficient, vacuum)
 
 
 def product(left: Terms, right: Terms, vacuum: Vacuum, work: Work, reverse: int = 0) -> Terms:
@@ -140,36 +86,110 @@ def product(left: Terms, right: Terms, vacuum: Vacuum, work: Work, reverse: int 
 
     The uncontracted terms that cancel in a commutator or anticommutator are never built.
     """
-    if vacuum is Vacuum.BARE and not reverse:
-        definite = definite_product(left, right, work)
-        if definite is not None:
-            return definite
-    offset = max(map(first_unused, left), default=0)
-    partners = [Ordered.of(shifted(term, offset), c, vacuum) for term, c in right.items()]
-    expand = partial(_add_products, partners, reverse, vacuum)
-    return work.gather(expand, list(left.items()), "Multiplying")
+    *_, result = partial_products(left, [right], bracket(reverse), vacuum, work, EVERYTHING)
+    return result
+
+
+def ordered_product(operands: Sequence[Terms], vacuum: Vacuum, work: Work, goal: Goal) -> Terms:
+    """The wanted terms in the normal order of a product, whose operands are in any order."""
+    lengths = [max((len(ladders) for _, ladders in terms), default=0) for terms in operands]
+    known: dict[int, Terms] = {}
+    ordered = []
+    for position, terms in enumerate(operands):
+        # The other operands can take no more legs than they have.
+        most = goal.creators + sum(lengths[:position])
+        own = Goal(most, goal.annihilators + sum(lengths[position + 1 :]))
+        if min(own[:2]) < lengths[position]:
+            ordered.append(normal_ordered(terms, vacuum, work, goal=own))
+            continue
+        if id(terms) not in known:
+            known[id(terms)] = normal_ordered(terms, vacuum, work)
+        ordered.append(known[id(terms)])
+
+    orders = RIGHT
+    if goal is not EVERYTHING and _has_free_index(ordered[0]) > _has_free_index(ordered[-1]):
+        # Free indices keep terms from merging, so a bra that has them comes last.
+        ordered, orders = ordered[::-1], LEFT
+    for result in partial_products(ordered[0], ordered[1:], orders, vacuum, work, goal):  # noqa: B007
+        pass
+    return result
+
+
+def _has_free_index(terms: Terms) -> bool:
+    return any(label >= NAMED for term in terms for label in labels_of(term))
+
+
+def partial_products(
+    terms: Terms,
+    operands: Sequence[Terms],
+    orders: Orders,
+    vacuum: Vacuum,
+    work: Work,
+    goal: Goal,
+    *,
+    is_series: bool = False,
+) -> Iterator[Terms]:
+    """The terms at the start and after each operand, as far as they can lead to wanted ones.
+
+    All are normal-ordered. The other arguments are those of `Reach`.
+    """
+    shapes = {
+        key: list(dict.fromkeys(shape_of(ladders, vacuum) for _, ladders in operand))
+        for key, operand in {id(operand): operand for operand in operands}.items()
+    }
+    reach = Reach([shapes[id(operand)] for operand in operands], orders, goal, is_series)
+
+    def useful(terms: Terms, step: int) -> Terms:
+        if goal is EVERYTHING:
+            return terms
+        return {t: c for t, c in terms.items() if reach.is_useful(shape_of(t[1], vacuum), step)}
+
+    yield (terms := useful(terms, 0))
+    parts: dict[int, list[Ordered]] = {}
+    for step, operand in enumerate(operands):
+        if vacuum is Vacuum.BARE:
+            definite = definite_product(
+                terms, operand, orders, Goal(*reach.room[step + 1][:2]), work
+            )
+            if definite is not None:
+                yield (terms := useful(definite, step + 1))
+                continue
+        if id(operand) not in parts:
+            parts[id(operand)] = [Ordered.of(*item, vacuum) for item in operand.items()]
+        offset = max(map(first_unused, terms), default=0)
+        partners: _Partners = {}
+        for y in parts[id(operand)]:
+            shape = y.creator_side.types, y.annihilator_side.types
+            partners.setdefault(shape, []).append(y.moved(offset))
+        expand = partial(_add_products, partners, reach, step, vacuum)
+        yield (terms := work.gather(expand, list(terms.items()), "Multiplying"))
 
 
 def _add_products(
-    partners: list[Ordered],
-    reverse: int,
+    partners: _Partners,
+    reach: Reach,
+    step: int,
     vacuum: Vacuum,
     job: tuple[Term, Scalar],
     total: Collector,
 ) -> None:
     x = Ordered.of(*job, vacuum)
-    for y in partners:
-        both_odd = len(job[0][1]) * (len(y.creators) + len(y.annihilators)) % 2
-        uncontracted_cancel = reverse == (1 if both_odd else -1)
-        weight = x.coefficient * y.coefficient
-        for first, second, sign in [(x, y, 1), (y, x, reverse)][: 2 if reverse else 1]:
-            left, right = first.annihilators, second.creators
-            classes = (first.annihilator_classes, second.creator_classes)
+    shape = x.creator_side.types, x.annihilator_side.types
+    for partner, is_on_left, sign, chosen in reach.options(shape, step):
+        for y in partners[partner]:
+            first, second = (y, x) if is_on_left else (x, y)
+            left, right = first.annihilator_side, second.creator_side
+            require_few_patterns(left, right, chosen, total.max_terms)
+            weight = x.coefficient * (y.coefficient if sign > 0 else -y.coefficient)
             crossing = Crossing(
-                first.factors + second.factors, first.creators, left, right, second.annihilators
+                first.factors,
+                second.factors,
+                first.creators,
+                first.annihilators,
+                second.creators,
+                second.annihilators,
+                x.is_plain and y.is_plain,
             )
-            for pattern, ways in line_patterns(left, classes[0], right, classes[1]):
-                if pattern or not uncontracted_cancel:
-                    crossing.add_to(
-                        total, pick_legs(pattern, *classes), weight, sign * ways, vacuum
-                    )
+            for links in chosen:
+                for pairing in pairings(left, right, links):
+                    crossing.add_to(total, pairing, weight, vacuum)

@@ -6,9 +6,10 @@ creators are b†_a and b̃_i, and its annihilators b†_i and b̃_a.
 
 from collections.abc import Iterator
 from enum import Enum
+from math import inf
 
 from nonorth2q.algebra.term.labels import GENERAL, OCCUPIED, VIRTUAL
-from nonorth2q.algebra.term.splitting import split_labels
+from nonorth2q.algebra.term.splitting import confined, pieces_of
 from nonorth2q.algebra.term.style import BIORTHOGONAL, Style, spell_in_frame
 from nonorth2q.algebra.term.terms import DIRECT, RECIPROCAL, Ladders, Term
 from nonorth2q.errors import InputError
@@ -34,6 +35,18 @@ class Vacuum(Enum):
             return [ladder[0] for ladder in ladders]
         return [dagger == (orbital & 3 == VIRTUAL) for dagger, _, orbital, _ in ladders]
 
+    def can_leave(self, ladders: Ladders, creators: float, annihilators: float) -> bool:
+        """Whether contractions can bring a string down to so many creators and annihilators."""
+        waiting = [0, 0]  # annihilators, without a dagger and with one
+        for creates, ladder in zip(self.creating(ladders), ladders, strict=True):
+            if not creates:
+                waiting[ladder[0]] += 1
+            elif waiting[not ladder[0]]:
+                waiting[not ladder[0]] -= 1
+            else:
+                creators -= 1
+        return creators >= 0 and sum(waiting) <= annihilators
+
     def style(self, style: Style) -> Style:
         """The style of a result: only b† and b̃ have an order over the Fermi vacuum."""
         return style if self is Vacuum.BARE else style.in_frame(DIRECT, RECIPROCAL)
@@ -55,8 +68,35 @@ class Vacuum(Enum):
         return tuple(ordered), sign
 
 
-def split_by_occupation(term: Term) -> Iterator[Term]:
-    """Terms that add up to `term`, in which every ladder is b† or b̃, occupied or virtual."""
+def is_split(term: Term) -> bool:
+    """Whether every ladder is b† or b̃, and occupied or virtual."""
+    return all(
+        power == (DIRECT if dagger else RECIPROCAL) and orbital & 3 != GENERAL
+        for dagger, power, orbital, _ in term[1]
+    )
+
+
+def split_by_occupation(
+    term: Term, creators: float = inf, annihilators: float = inf
+) -> Iterator[Term]:
+    """Terms that add up to `term`, in which every ladder is b† or b̃, occupied or virtual.
+
+    Those are left out that cannot come down to so many creators and annihilators.
+    """
     term = spell_in_frame(term, BIORTHOGONAL)
-    open_labels = {orbital: None for _, _, orbital, _ in term[1] if orbital & 3 == GENERAL}
-    return split_labels(term, dict.fromkeys(open_labels, (OCCUPIED, VIRTUAL)))
+    ladders = term[1]
+    choices: list[tuple[dict[int, int], Ladders]] = [({}, ())]
+    for done, (dagger, power, orbital, spin) in enumerate(ladders, start=1):
+        if orbital & 3 != GENERAL:
+            choices = [(kinds, (*head, ladders[done - 1])) for kinds, head in choices]
+        else:
+            pieces = pieces_of(orbital, (OCCUPIED, VIRTUAL))
+            choices = [
+                (kinds | {orbital: kind}, (*head, (dagger, power, kind, spin)))
+                for kinds, head in choices
+                for kind in ([kinds[orbital]] if orbital in kinds else pieces)
+            ]
+        if min(creators, annihilators) < len(ladders):
+            spare = annihilators + len(ladders) - done
+            choices = [c for c in choices if Vacuum.FERMI.can_leave(c[1], creators, spare)]
+    return (confined(term, kinds) for kinds, _ in choices)

@@ -1,0 +1,117 @@
+"""The term that one pairing makes, when annihilators cross the creators to their right."""
+
+from typing import NamedTuple
+
+from nonorth2q.algebra.term.canonical import canonical
+from nonorth2q.algebra.term.collector import Collector
+from nonorth2q.algebra.term.labels import FIXED, GENERAL, KIND, NO_SPIN
+from nonorth2q.algebra.term.scalars import Scalar
+from nonorth2q.algebra.term.symbols import overlap_symbol
+from nonorth2q.algebra.term.terms import DIRECT, RECIPROCAL, Factors, Ladders, Term, shifted
+from nonorth2q.algebra.wick.lines import Pairing, Side, sides
+from nonorth2q.algebra.wick.vacuum import Vacuum
+
+
+class Ordered(NamedTuple):
+    """A normal-ordered term, taken apart for products."""
+
+    factors: Factors
+    creators: Ladders
+    annihilators: Ladders
+    creator_side: Side
+    annihilator_side: Side
+    coefficient: Scalar
+    is_plain: bool
+
+    @classmethod
+    def of(cls, term: Term, coefficient: Scalar, vacuum: Vacuum) -> "Ordered":
+        """Take a term apart."""
+        factors, ladders = term
+        count = sum(vacuum.creating(ladders))
+        left, right = sides(term, 0, count, len(ladders))
+        plain = is_plain(term)
+        return cls(factors, ladders[:count], ladders[count:], left, right, coefficient, plain)
+
+    def moved(self, offset: int) -> "Ordered":
+        """The same with its summed labels clear of those below `offset`."""
+        factors, ladders = shifted((self.factors, self.creators + self.annihilators), offset)
+        count = len(self.creators)
+        return Ordered(factors, ladders[:count], ladders[count:], *self[3:])
+
+
+def is_plain(term: Term) -> bool:
+    """Whether a line to this term only renames a label, and leaves nothing to contract.
+
+    Then each ladder is b† or b̃ without a spin, and has a sum to itself that runs to a tensor.
+    """
+    factors, ladders = term
+    in_tensors: set[int] = set()
+    has_overlap = False
+    for symbol, labels in factors:
+        in_tensors.update(labels)
+        if symbol.power is not None:
+            if symbol.within or not symbol.power:
+                return False
+            has_overlap = True
+    for dagger, power, orbital, spin in ladders:
+        if spin != NO_SPIN or orbital >= FIXED or power != (DIRECT if dagger else RECIPROCAL):
+            return False
+        if orbital not in in_tensors or (has_overlap and orbital & KIND == GENERAL):
+            return False
+        in_tensors.remove(orbital)
+    return True
+
+
+class Crossing(NamedTuple):
+    """factors × before · annihilators · creators · after, whose middle two are out of order.
+
+    Where it `is_plain`, the labels of the creators stand in `later_factors` alone.
+    """
+
+    factors: Factors
+    later_factors: Factors
+    before: Ladders
+    annihilators: Ladders
+    creators: Ladders
+    after: Ladders
+    is_plain: bool
+
+    def open_ladders(self, pairing: Pairing) -> Ladders:
+        """The ladders that are not contracted, after they have crossed."""
+        return (
+            *self.before,
+            *map(self.creators.__getitem__, pairing.creators),
+            *map(self.annihilators.__getitem__, pairing.annihilators),
+            *self.after,
+        )
+
+    def add_to(self, total: Collector, pairing: Pairing, weight: Scalar, vacuum: Vacuum) -> None:
+        """Add the term of one pairing."""
+        factors, later, _, annihilators, creators, _, plain = self
+        ladders, sign = vacuum.standard_order(self.open_ladders(pairing))
+        times = sign * pairing.ways
+        if plain:
+            new = {}
+            for m, n in pairing.lines:
+                kept, replaced = annihilators[m][2], creators[n][2]
+                if (kept ^ replaced) & KIND:
+                    break
+                new[replaced] = kept
+            else:
+                get = new.get
+                factors += tuple([(symbol, tuple(map(get, at, at))) for symbol, at in later])
+                term, sign = canonical((factors, ladders))
+                if times := times * sign:
+                    total.add_canonical(term, weight if times == 1 else weight * times)
+                return
+        factors += later
+        equal = []
+        for m, n in pairing.lines:
+            left, right = annihilators[m], creators[n]
+            if power := left[1] + right[1]:
+                factors += ((overlap_symbol(power), (left[2], right[2])),)
+            else:
+                equal.append((left[2], right[2]))
+            if left[3] != NO_SPIN:
+                equal.append((left[3], right[3]))
+        total.add((factors, ladders), weight, equal, times)
