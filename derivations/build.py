@@ -9,7 +9,7 @@ from pathlib import Path
 PREAMBLE = r"""\documentclass[10pt, fleqn]{article}
 \usepackage[a4paper, margin=2cm]{geometry}
 \usepackage{amsmath, amssymb}
-\setlength{\mathindent}{0pt}
+\setlength{\mathindent}{1em}
 \setlength{\parindent}{0pt}
 \setlength{\parskip}{4pt}
 \setlength{\emergencystretch}{3em}
@@ -19,6 +19,8 @@ PREAMBLE = r"""\documentclass[10pt, fleqn]{article}
 \author{Derived and proved by nonorth2q}
 \date{}
 \begin{document}
+\setlength{\abovedisplayskip}{5pt plus 2pt}
+\setlength{\belowdisplayskip}{5pt plus 2pt}
 \maketitle
 \tableofcontents
 """

@@ -2,7 +2,7 @@
 
 import nonorth2q as nq
 
-WIDTH = 92  # digits; the page of build.py has room for 96
+WIDTH = 92  # digits; the page of build.py has room for 94
 
 
 def section(title):
@@ -10,7 +10,7 @@ def section(title):
 
 
 def text(latex):
-    print(f"{latex}\n")
+    print(f"\n{latex}")
 
 
 def equation(left, right=None):

@@ -7,7 +7,7 @@ import sympy
 
 from nonorth2q.algebra.expression import Expression, Tensor
 from nonorth2q.algebra.indices import Index
-from nonorth2q.algebra.parsing.leaves import Vocabulary
+from nonorth2q.algebra.parsing.indexing import Vocabulary
 from nonorth2q.algebra.parsing.text import read_sides
 from nonorth2q.algebra.term.spaces import Space
 from nonorth2q.errors import InputError

@@ -1,23 +1,20 @@
-"""The leaves of a formula: its indices, symbols, tensors and ladders."""
+"""The leaves of a formula: its symbols, tensors and ladders."""
 
-import re
-import warnings
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from collections.abc import Sequence
 from fractions import Fraction
-from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import sympy
 from lark import Token
 
 from nonorth2q.algebra.expression import Expression, Tensor
-from nonorth2q.algebra.indices import DOWN, UP, Index, Orbital, indices
+from nonorth2q.algebra.indices import Orbital
 from nonorth2q.algebra.ladders import E, ladder
 from nonorth2q.algebra.parsing import arithmetic
-from nonorth2q.algebra.parsing.rows import SPIN_VALUES, Written, written_in
-from nonorth2q.algebra.parsing.scope import Name, Scope
-from nonorth2q.algebra.parsing.syntax import Node, Source, Statement, branches, tokens
+from nonorth2q.algebra.parsing.indexing import Document, IndexReader
+from nonorth2q.algebra.parsing.rows import Written
+from nonorth2q.algebra.parsing.scope import Name
+from nonorth2q.algebra.parsing.syntax import Node, Statement, branches, tokens
 from nonorth2q.algebra.printing import spelling
 from nonorth2q.algebra.series import OFF_DIAGONAL
 from nonorth2q.algebra.tensors import delta, overlap
@@ -28,30 +25,7 @@ from nonorth2q.algebra.view import over_spin_orbitals
 from nonorth2q.errors import InputError
 
 _LOWERED = str.maketrans(spelling.RAISED, "-0123456789", "^*(){}")
-_LETTERS = {word: letter for letter, word in spelling.GREEK.items()}
 _BRACKETS = {"OPEN_ROUND": ("(", ")"), "OPEN_CURLY": ("{", "}"), "OPEN_ANGLE": ("⟨", "⟩")}
-
-
-class Vocabulary(NamedTuple):
-    """What a text can name beyond the algebra.
-
-    Attributes:
-        integrals: the tensors that print in brackets, such as (ĩk|j̃l).
-        hamiltonian: H, given whether it is in spin orbitals.
-    """
-
-    integrals: Sequence[Tensor]
-    hamiltonian: Callable[[bool], Expression]
-
-
-class Document(NamedTuple):
-    """What all the statements of a text share."""
-
-    source: Source
-    trees: dict[Statement, Node]
-    scope: Scope
-    vocabulary: Vocabulary
-    spin_orbitals: bool
 
 
 def exponent_in(text: str) -> Fraction:
@@ -62,113 +36,12 @@ def exponent_in(text: str) -> Fraction:
     return Fraction(*parts) * (-1 if "-" in text or "⁻" in text else 1)
 
 
-class Leaves:
+class Leaves(IndexReader):
     """Looks up the names of one statement."""
 
     def __init__(self, document: Document, statement: Statement) -> None:
-        self.document, self.statement, self.scope = document, statement, document.scope
-        self._bound: dict[str, Index] = {}
-        self._free: set[str] = set()
+        super().__init__(document, statement)
         self._scalars: dict[str, Token] = {}
-
-    def at(self, node: Node | Token) -> AbstractContextManager[None]:
-        """The place for any complaint from within."""
-        return self.document.source.blaming(self.statement, node)
-
-    def written(self, node: Node) -> list[Written]:
-        """The indices under a node, not yet looked up."""
-        with self.at(node):
-            return [*written_in(node, lambda n: n in self._bound or bool(self.scope.indices[n]))]
-
-    def row(self, node: Node) -> list[Orbital]:
-        """The indices under a node."""
-        written = self.written(node)
-        with self.at(node):
-            if any(index.has_tilde for index in written):
-                raise InputError("a tilde stands only on b, or on an index of an integral")
-            return [self.index(index) for index in written]
-
-    def index(self, written: Written) -> Orbital:
-        """What an index means here."""
-        name = written.name
-        if written.is_value:
-            return (UP, DOWN)[SPIN_VALUES[name]] if name in SPIN_VALUES else int(name[:20])
-        if written.space is None and name in self._bound:
-            return self._bound[name]
-        self._free.add(name)
-        if written.space is not None:
-            return self.new_index(written, self.scope.space(written.space))
-        space = Space.SPIN if name in self._free_spins else Space.GENERAL
-        return self.declared(name) or self.new_index(written, space)
-
-    def declared(self, name: str) -> Index | None:
-        """The declared index of a name, or else of the Greek letter that it spells out."""
-        found = self.scope.indices[name] or self.scope.indices[_LETTERS.get(name, name)]
-        if len(found) > 1:
-            raise InputError(f"two declared indices are called {name}; add the space, as in i:occ")
-        return next(iter(found), None)
-
-    def new_index(self, written: Written, space: Space) -> Index:
-        """The index of this name and space."""
-        is_name = not (written.is_value or written.has_tilde or re.search(r"[\s,]", written.name))
-        if not is_name:
-            raise InputError(f"{written.name + '~' * written.has_tilde} cannot name an index")
-        return indices(written.name, space)[0]
-
-    def summed(self, node: Node, body: Sequence[Node]) -> dict[str, Index]:
-        """The indices of a summation sign. A bare Σ is over all orbitals, as it prints."""
-        found: list[tuple[Written, Space | None]] = []
-        waiting: list[Written] = []
-        for child in branches(branches(node)[0]):
-            if child.data == "range":
-                found += [(index, self.scope.space(child.children[0])) for index in waiting]
-                waiting = []
-            else:
-                waiting += self.written(child)
-        result: dict[str, Index] = {}
-        for written, space in [*found, *((index, None) for index in waiting)]:
-            name = written.name
-            if name in result:
-                raise InputError(f"this sums over {name} twice")
-            space = space if written.space is None else self.scope.space(written.space)
-            if space is None and name in self.spins_in(body):
-                space = Space.SPIN
-            elif space is None and node.children[0] == "sum_" and (own := self.declared(name)):
-                result[name] = own
-                continue
-            elif space is None and {i.space for i in self.scope.indices[name]} - {Space.GENERAL}:
-                warnings.warn(
-                    f"Σ_{name} runs over all orbitals; for the range that {name} was declared "
-                    f"with, write sum_{name} or show the range",
-                    stacklevel=1,
-                )
-            result[name] = self.new_index(written, Space.GENERAL if space is None else space)
-        return result
-
-    @contextmanager
-    def binding(self, names: dict[str, Index]) -> Iterator[None]:
-        """Let these indices hide others of their names."""
-        outer, self._bound = self._bound, self._bound | names
-        try:
-            yield
-        finally:
-            self._bound = outer
-
-    def spins_in(self, nodes: Sequence[Node]) -> set[str]:
-        """The names that stand as the spin of a ladder, and that no sum in these nodes binds."""
-        found: set[str] = set()
-        for node in reversed(nodes):
-            if node.data == "ladder":
-                found.update(index.name for index in self.written(node)[1:])
-            elif node.data == "summation":
-                found.difference_update(index.name for index in self.written(node))
-            elif node.data not in ("element", "integral", "replacement"):
-                found |= self.spins_in(branches(node))
-        return found
-
-    @cached_property
-    def _free_spins(self) -> set[str]:
-        return self.spins_in([self.document.trees[self.statement]])
 
     def require_scalars_apart(self) -> None:
         """Refuse a free index that also stands as a number."""
@@ -206,7 +79,7 @@ class Leaves:
         for statement, tree in self.document.trees.items():
             for node in tree.iter_subtrees():
                 if node.data == "ladder":
-                    return len(Leaves(self.document, statement).written(node)) == 1
+                    return len(IndexReader(self.document, statement).written(node)) == 1
                 if node.data == "replacement":
                     return False
                 is_declared |= bool(tokens(node, "SPIN_ORBITALS") + tokens(node, "OPEN_ANGLE"))

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from nonorth2q.algebra.expression import Expression
 from nonorth2q.algebra.parsing.declarations import Declarer
-from nonorth2q.algebra.parsing.leaves import Document, Vocabulary
+from nonorth2q.algebra.parsing.indexing import Document, Vocabulary
 from nonorth2q.algebra.parsing.scope import Scope
 from nonorth2q.algebra.parsing.syntax import Source, Statement, branches
 from nonorth2q.algebra.printing.document import FORMAT_VERSION, to_document
