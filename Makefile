@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 LOWEST ?= build/lowest
 
-.PHONY: demo test lowest lint bench derivations
+.PHONY: demo test lowest lint bench derivations docs
 
 demo: $(VENV)/.core
 	$(BIN)/nonorth2q check
@@ -31,6 +31,9 @@ bench: $(VENV)/.bench
 derivations: $(VENV)/.core
 	$(BIN)/python derivations/build.py build/derivations
 
+docs: $(VENV)/.docs
+	$(BIN)/python docs/site/build.py build/site
+
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
@@ -38,7 +41,7 @@ $(VENV)/.core: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-$(VENV)/.test $(VENV)/.bench: $(VENV)/.%: pyproject.toml | $(BIN)/python
+$(VENV)/.test $(VENV)/.bench $(VENV)/.docs: $(VENV)/.%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
 	touch $@
 

@@ -5,7 +5,7 @@ import sys
 import tomllib
 from pathlib import Path
 
-FOR_DEVELOPERS = ("test", "bench")
+FOR_DEVELOPERS = ("test", "bench", "docs")
 
 project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text("utf-8"))[
     "project"

@@ -31,6 +31,11 @@ class Count(sympy.Symbol):  # type: ignore[misc]
         self.space = space
         return self
 
+    @classmethod
+    def class_key(cls) -> Any:
+        """Sorted among the plain symbols by its name, K − n_A prints in this order."""
+        return sympy.Symbol.class_key()
+
     def __getnewargs_ex__(self) -> tuple[tuple[Space], dict[str, Any]]:
         return (self.space,), {}
 

@@ -1,0 +1,54 @@
+"""The settings of Sphinx. `build.py` gathers the pages that it reads."""
+
+import re
+
+from docutils import nodes
+from latex2mathml.converter import convert
+
+import nonorth2q
+
+project = html_title = "nonorth2q"
+release = nonorth2q.__version__
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+myst_enable_extensions = ["dollarmath"]
+myst_heading_anchors = 3
+smartquotes = False  # they would turn --flag into a dash
+
+default_role = "literal"
+autodoc_member_order = "bysource"
+autodoc_preserve_defaults = True
+autodoc_typehints = "none"
+napoleon_use_ivar = True
+add_module_names = False
+toc_object_entries_show_parents = "hide"
+
+html_theme = "furo"
+html_show_copyright = html_show_sourcelink = False
+html_static_path = ["site.css"]
+html_css_files = ["site.css"]
+html_math_renderer = "mathml"
+
+
+def write_mathml(translator, node):
+    """Browsers draw MathML themselves, so the formulas need no script and no network."""
+    is_block = isinstance(node, nodes.math_block)
+    formula = convert(node.astext(), display="block" if is_block else "inline")
+    translator.body.append(f'<div class="math">{formula}</div>' if is_block else formula)
+    raise nodes.SkipNode
+
+
+def keep_formulas_literal(app, what, name, obj, options, lines):
+    """In a docstring |, * and _ belong to formulas such as ⟨L|x|R⟩, and are never markup."""
+    in_example = False
+    for number, line in enumerate(lines):
+        in_example = line.lstrip().startswith(">>>") or (in_example and bool(line.strip()))
+        if not in_example:
+            pieces = re.split(r"(`[^`]*`)", line)
+            pieces[::2] = [re.sub(r"[|*]|_(?!\w)", r"\\\g<0>", text) for text in pieces[::2]]
+            lines[number] = "".join(pieces)
+
+
+def setup(app):
+    app.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))
+    # It runs before napoleon, whose own markup must stay.
+    app.connect("autodoc-process-docstring", keep_formulas_literal, priority=400)
