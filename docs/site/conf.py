@@ -12,7 +12,7 @@ release = nonorth2q.__version__
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
-smartquotes = False  # they would turn --flag into a dash
+smartquotes_action = "D"  # quotes stay as they are typed in code
 
 default_role = "literal"
 autodoc_member_order = "bysource"
@@ -48,7 +48,13 @@ def keep_formulas_literal(app, what, name, obj, options, lines):
             lines[number] = "".join(pieces)
 
 
+def trim_examples(app, name, source):
+    """Doctest needs a blank line before the closing fence, but a reader does not."""
+    source[0] = source[0].replace("\n\n```\n", "\n```\n")
+
+
 def setup(app):
+    app.connect("source-read", trim_examples)
     app.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))
     # It runs before napoleon, whose own markup must stay.
     app.connect("autodoc-process-docstring", keep_formulas_literal, priority=400)

@@ -16,6 +16,14 @@ def rewrite(x: Operand, frame: str) -> Expression:
 
     The canonical form is the same in every frame, so the result equals `x`. The frame decides
     which powers of S stand explicitly when it is printed, converted or expanded in the overlap.
+
+    Args:
+        x: any expression.
+        frame: one of those three names.
+
+    Examples:
+        >>> nq.rewrite(nq.b_tilde(0), "direct")
+        Σ_p S⁻¹[0,p] b_p
     """
     if not isinstance(frame, str) or frame not in _FRAMES:
         raise InputError(f"frame must be one of {', '.join(map(repr, _FRAMES))}, not {frame!r}")

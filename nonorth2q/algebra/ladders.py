@@ -27,37 +27,101 @@ def ladder(dagger: bool, power: int, orbital: Orbital, spin: Index | None) -> Ex
 
 
 def b_dag(orbital: Orbital, spin: Index | None = None) -> Expression:
-    """b†_i, which creates an electron in the orbital χ_i."""
+    """b†_i, which creates an electron in the orbital χ_i.
+
+    Args:
+        orbital: an index, or an orbital's number from 0.
+        spin: `UP`, `DOWN` or an index from `spins`. Without one, the orbital is a spin orbital.
+
+    Examples:
+        >>> nq.b_dag(1, nq.UP) * nq.b_dag(0, nq.UP)
+        -b†_{0↑} b†_{1↑}
+    """
     return ladder(True, DIRECT, orbital, spin)
 
 
 def b(orbital: Orbital, spin: Index | None = None) -> Expression:
-    """b_i, the adjoint of b†_i: {b_i, b†_j} = S[i,j]."""
+    """b_i, the adjoint of b†_i: {b_i, b†_j} = S[i,j].
+
+    Args:
+        orbital: an index, or an orbital's number from 0.
+        spin: `UP`, `DOWN` or an index from `spins`. Without one, the orbital is a spin orbital.
+
+    Examples:
+        >>> nq.anticommutator(nq.b(0), nq.b_dag(1))
+        S[0,1]
+    """
     return ladder(False, DIRECT, orbital, spin)
 
 
 def b_tilde(orbital: Orbital, spin: Index | None = None) -> Expression:
-    """b̃_i = Σ_j S⁻¹[i,j] b_j, the partner of b†: {b̃_i, b†_j} = δ_ij."""
+    """b̃_i = Σ_j S⁻¹[i,j] b_j, the partner of b†: {b̃_i, b†_j} = δ_ij.
+
+    Args:
+        orbital: an index, or an orbital's number from 0.
+        spin: `UP`, `DOWN` or an index from `spins`. Without one, the orbital is a spin orbital.
+
+    Examples:
+        >>> nq.anticommutator(nq.b_tilde(0), nq.b_dag(1))
+        0
+    """
     return ladder(False, RECIPROCAL, orbital, spin)
 
 
 def b_tilde_dag(orbital: Orbital, spin: Index | None = None) -> Expression:
-    """b̃†_i = Σ_j b†_j S⁻¹[j,i], which creates an electron in a reciprocal orbital."""
+    """b̃†_i = Σ_j b†_j S⁻¹[j,i], which creates an electron in a reciprocal orbital.
+
+    Args:
+        orbital: an index, or an orbital's number from 0.
+        spin: `UP`, `DOWN` or an index from `spins`. Without one, the orbital is a spin orbital.
+
+    Examples:
+        >>> nq.anticommutator(nq.b_tilde(0), nq.b_tilde_dag(1))
+        S⁻¹[0,1]
+    """
     return ladder(True, RECIPROCAL, orbital, spin)
 
 
 def a_dag(orbital: Orbital, spin: Index | None = None) -> Expression:
-    """a†_i = Σ_j b†_j S^(−½)[j,i], which creates an electron in a Löwdin orbital."""
+    """a†_i = Σ_j b†_j S^(−½)[j,i], which creates an electron in a Löwdin orbital.
+
+    Args:
+        orbital: an index, or an orbital's number from 0.
+        spin: `UP`, `DOWN` or an index from `spins`. Without one, the orbital is a spin orbital.
+
+    Examples:
+        >>> nq.rewrite(nq.a_dag(0), "direct")
+        Σ_p S^(-1/2)[p,0] b†_p
+    """
     return ladder(True, LOWDIN, orbital, spin)
 
 
 def a(orbital: Orbital, spin: Index | None = None) -> Expression:
-    """a_i, the adjoint of a†_i: {a_i, a†_j} = δ_ij."""
+    """a_i, the adjoint of a†_i: {a_i, a†_j} = δ_ij.
+
+    Args:
+        orbital: an index, or an orbital's number from 0.
+        spin: `UP`, `DOWN` or an index from `spins`. Without one, the orbital is a spin orbital.
+
+    Examples:
+        >>> nq.anticommutator(nq.a(0), nq.a_dag(0))
+        1
+    """
     return ladder(False, LOWDIN, orbital, spin)
 
 
 def E(upper: Orbital | Sequence[Orbital], lower: Orbital | Sequence[Orbital]) -> Expression:
-    """E^{ij…}_{kl…} = Σ b†_iσ b†_jτ … b̃_lτ b̃_kσ, summed over the spins, of any rank."""
+    """E^{ij…}_{kl…} = Σ b†_iσ b†_jτ … b̃_lτ b̃_kσ, summed over the spins, of any rank.
+
+    Args:
+        upper: the orbitals (i, j, …) that electrons move to, or one orbital.
+        lower: the orbitals (k, l, …) that they come from.
+
+    Examples:
+        >>> i, j, k, l = nq.indices("i j k l")
+        >>> nq.normal_order(nq.E(i, k) * nq.E(j, l))
+        δ[j,k] E^i_l + E^{ij}_{kl}
+    """
     created, removed = (
         [orbital_label(i) for i in (side if isinstance(side, tuple | list | range) else [side])]
         for side in (upper, lower)

@@ -81,6 +81,14 @@ def run_checks(integrals: Integrals) -> Report:
     """Evaluate the generated expressions on these integrals, against explicit matrices.
 
     Equation numbers in the report are those of Surján and Valdemoro.
+
+    Args:
+        integrals: any numerical integrals. With only an overlap, only the ladders are checked.
+
+    Examples:
+        >>> report = nq.run_checks(nq.Integrals([[1, 0.5], [0.5, 1]]))
+        >>> report.passed, len(report.checks)
+        (True, 3)
     """
     require_integrals(integrals)
     integrals.require_numbers("run_checks")

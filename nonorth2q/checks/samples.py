@@ -31,14 +31,36 @@ def random_tensor(symbol: TensorInfo, shape: tuple[int, ...], seed: Seed = None)
 
 
 def random_unitary(orbitals: int, seed: Seed = None, *, real: bool = False) -> Array:
-    """A unitary matrix, uniformly distributed; orthogonal if `real`."""
+    """A unitary matrix, uniformly distributed; orthogonal if `real`.
+
+    Args:
+        orbitals: the number of orbitals.
+        seed: an int or a NumPy generator, for a result that can be repeated.
+        real: leave out the imaginary parts.
+
+    Examples:
+        >>> U = nq.testing.random_unitary(3, seed=0)
+        >>> np.allclose(U @ U.conj().T, np.eye(3))
+        True
+    """
     unitary, triangle = np.linalg.qr(random_array((orbitals, orbitals), seed, real=real))
     result: Array = unitary * (triangle.diagonal() / np.abs(triangle.diagonal()))
     return result
 
 
 def random_overlap(orbitals: int, seed: Seed = None, *, real: bool = False) -> Array:
-    """An overlap matrix with eigenvalues from 0.3 to 2, whose diagonal is not 1."""
+    """An overlap matrix with eigenvalues from 0.3 to 2, whose diagonal is not 1.
+
+    Args:
+        orbitals: the number of orbitals.
+        seed: an int or a NumPy generator, for a result that can be repeated.
+        real: leave out the imaginary parts.
+
+    Examples:
+        >>> S = nq.testing.random_overlap(3, seed=0)
+        >>> bool(np.linalg.eigvalsh(S).min() > 0.29)
+        True
+    """
     rng = np.random.default_rng(seed)
     unitary = random_unitary(orbitals, rng, real=real)
     overlap = (unitary * rng.uniform(0.3, 2.0, orbitals)) @ adjoint(unitary)
@@ -54,7 +76,19 @@ def random_integrals(
     real: bool = False,
     hermitian: bool = True,
 ) -> Integrals:
-    """Integrals with the symmetries of complex orbitals, or of real ones, and no others."""
+    """Integrals with the symmetries of complex orbitals, or of real ones, and no others.
+
+    Args:
+        orbitals: the number of orbitals.
+        seed: an int or a NumPy generator, for a result that can be repeated.
+        real: leave out the imaginary parts.
+        electrons: their number, or the pair (up, down).
+        hermitian: if False, only (ik|jl) = (jl|ik) holds, as for transcorrelated integrals.
+
+    Examples:
+        >>> nq.testing.random_integrals(3, seed=0, electrons=2)
+        <Integrals: 3 orbitals, 2 electrons>
+    """
     rng = np.random.default_rng(seed)
     overlap = random_overlap(orbitals, rng, real=real)
     core = random_array((orbitals,) * 2, rng, real=real)

@@ -38,6 +38,14 @@ def hamiltonian(form: str = "half", spin_orbitals: bool = False) -> Expression:
     - "half": Σ (ĩ|h|k) E^i_k + ½ Σ (ĩk|j̃l) E^{ij}_{kl} (Eq. 7). In spin orbitals the second
       part is ¼ Σ ⟨ĩj̃||kl⟩ b†_i b†_j b̃_l b̃_k, with ⟨ĩj̃||kl⟩ = (ĩk|j̃l) − (ĩl|j̃k).
     - "generalized": ½ Σ {ĩk|j̃l} E^{ij}_{kl}, which is Ĥ on N ≥ 2 electrons (Eq. 11).
+
+    Args:
+        form: one of those three names.
+        spin_orbitals: write it in ladders without a spin, and not in E operators.
+
+    Examples:
+        >>> nq.hamiltonian("generalized")
+        1/2 Σ_{ijkl} {ĩk|j̃l} E^{ij}_{kl}
     """
     _check_form(form)
     result = rewrite(orthonormal_hamiltonian(spin_orbitals), "biorthogonal")
@@ -55,6 +63,16 @@ def hamiltonian_tensors(form: str = "half", spin_orbitals: bool = False) -> tupl
     """The tensors in `hamiltonian(form, spin_orbitals)`: (h, g), (h̃, g̃) or (G,).
 
     They are in chemists' order, but for ⟨ĩj̃||kl⟩, which takes g̃'s place in spin orbitals.
+
+    Args:
+        form, spin_orbitals: as for `hamiltonian`. A formula in the tensors for spin orbitals is
+            evaluated over spin orbitals.
+
+    Examples:
+        >>> h, g = nq.hamiltonian_tensors()
+        >>> p, q = nq.indices("p q")
+        >>> h[p, q] + g[p, q, q, p]
+        (p̃q|q̃p) + (p̃|h|q)
     """
     _check_form(form)
     half = (HALF_CORE, ANTISYMMETRIZED if spin_orbitals else HALF_ERI)
