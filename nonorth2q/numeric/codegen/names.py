@@ -70,15 +70,19 @@ class Names:
                 self._helper(callee)
         return self._helpers[function]
 
-    def helper_sources(self) -> list[str]:
-        """The definitions of all the helpers in use."""
-        sources = []
+    def module(self, definition: str) -> str:
+        """The whole source: the definition of the function, and those of the helpers in use."""
+        sources = ["import numpy as np\n", definition]
         for function in self._helpers:
             text, callees = _source(function)
             for called in (function, *callees):
                 text = re.sub(rf"(?<![\w.]){called.__name__}\(", f"{self._helpers[called]}(", text)
             sources.append(text)
-        return sources
+        source = "\n\n".join(sources)
+        nodes = ast.walk(ast.parse(source)) if hasattr(builtins, self.function) else ()
+        if any(isinstance(node, ast.Name) and node.id == self.function for node in nodes):
+            raise InputError(f"the code calls Python's own {self.function}, so choose another name")
+        return source
 
 
 def comment(text: str) -> str:

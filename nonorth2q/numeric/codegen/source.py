@@ -84,8 +84,7 @@ def to_code(
         lines = [*inputs.preamble(True), "", *stages[True], ending]
         body += ["", _function(inner, inputs.parameters(True), lines)]
         ending = f"return {inner}"
-    function = _function(name, inputs.parameters(False), [*body, ending])
-    return "\n\n".join(["import numpy as np\n", function, *names.helper_sources()])
+    return names.module(_function(name, inputs.parameters(False), [*body, ending]))
 
 
 def _with_axes(
@@ -118,4 +117,6 @@ def _typical_size(space: Space) -> int:
 
 
 def _function(name: str, parameters: list[str], body: list[str]) -> str:
-    return f"def {name}({', '.join(parameters)}):\n{textwrap.indent(chr(10).join(body), '    ')}\n"
+    return f"def {name}({', '.join(parameters)}):\n" + textwrap.indent(
+        "\n".join([*body, ""]), "    "
+    )

@@ -68,8 +68,11 @@ class Statements:
                 return f"{self.variables[operand]}.conj()"
             case Inverse(operand, name):
                 return self._names.call(runtime.inverted, self.variables[operand], quoted(name))
-            case Copy(operand, order):
+            case Copy(operand, order, ()):
                 return self._names.call(kernels.laid_out, self.variables[operand], order)
+            case Copy(operand, order, pair):
+                strips = self._names.call(kernels.lower_strips, self.variables[operand], *pair)
+                return f"[{self._names.call(kernels.laid_out, 'x', order)} for x in {strips}]"
         shape = ", ".join(map(self._inputs.size, target.spaces)) + "," * (len(target.axes) == 1)
         return f"np.zeros(({shape}), {self._inputs.dtype(target.varies)})"
 
@@ -95,6 +98,10 @@ class Statements:
         operands = [self.variables[node] for node, _ in action.term.factors]
         equation = quoted(action.equation)
         if action.mirror is not None:
+            if not isinstance(action.term.factors[0].node.rule, Copy):
+                operands[0] = self._names.call(
+                    kernels.lower_strips, operands[0], *action.halved_axes
+                )
             pair, image, sign = action.mirror
             mirror = quoted(pair), quoted(image), sign
             return self._names.call(kernels.contract_mirrored, equation, *operands, *mirror)

@@ -8,7 +8,7 @@ import numpy as np
 from nonorth2q.algebra.term.scalars import Scalar
 from nonorth2q.algebra.view import Element
 from nonorth2q.limits import require_memory
-from nonorth2q.numeric.planning.kernels import contract, contract_mirrored
+from nonorth2q.numeric.planning.kernels import contract, contract_mirrored, lower_strips
 from nonorth2q.numeric.planning.nodes import Conjugate, Given, Node, Number
 from nonorth2q.numeric.planning.schedule import Add, Step
 from nonorth2q.orbitals.arrays import Array
@@ -46,7 +46,8 @@ def execute(
 
 def _product(action: Add, operands: list[Array]) -> Array:
     if action.mirror is not None:
-        return contract_mirrored(action.equation, operands[0], operands[1], *action.mirror)
+        strips = lower_strips(operands[0], *action.halved_axes)
+        return contract_mirrored(action.equation, strips, operands[1], *action.mirror)
     if action.is_matrix_product:
         return contract(action.equation, operands[0], operands[1])
     return np.asarray(np.einsum(action.equation, *operands) if operands else 1)

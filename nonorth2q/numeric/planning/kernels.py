@@ -30,25 +30,38 @@ def contract(equation: str, a: Array, b: Array, layouts: dict[Any, Any] = {}) ->
     return np.asarray(product).reshape(shape).transpose(order)
 
 
-def contract_mirrored(equation: str, a: Array, b: Array, pair: str, image: str, sign: int) -> Array:
-    """`contract` with little more than half the work, for a product that has a symmetry.
-
-    With its axes in the order `image` it is sign × itself. That exchanges the two axes `pair` of a.
-    """
-    first, second, output = equation.replace("->", ",").split(",")
-    length = dict(zip(first + second, a.shape + b.shape, strict=True))
-    if np.prod([*length.values()], dtype=float) < 2e7:  # too small to gain from it
-        return contract(equation, a, b)
-    row, column = sorted(pair, key=lambda x: -a.strides[first.index(x)])
-    result = np.empty([length[x] for x in output], np.result_type(a, b))
-    mirrored = np.einsum(f"{output}->{image}", result)
-    edges = np.unique(np.linspace(0, length[row], 9, dtype=int))
-    for start, stop in zip(edges[:-1], edges[1:], strict=True):  # noqa: RUF007
+def lower_strips(array: Array, row: int, column: int) -> list[Array]:
+    """Views that cover the lower triangle of two axes. A small array stays whole."""
+    edges = np.linspace(0, array.shape[row], 9 if array.size > 2**17 else 2, dtype=int)
+    strips = []
+    for start, stop in zip(edges, edges[1:], strict=False):  # noqa: RUF007
         cuts = {row: slice(start, stop), column: slice(stop)}
-        taken, put = (tuple(cuts.get(x, slice(None)) for x in axes) for axes in (first, output))
-        strip = contract(equation, a[taken], b)
-        np.multiply(strip, sign, out=mirrored[put])
-        result[put] = strip
+        strips.append(array[tuple(cuts.get(axis, slice(None)) for axis in range(array.ndim))])
+    return strips
+
+
+def contract_mirrored(
+    equation: str, strips: list[Array], b: Array, pair: str, image: str, sign: int
+) -> Array:
+    """`contract` from the `lower_strips` of the axes `pair`, with little more than half the work.
+
+    The product must be sign × itself with its axes in the order `image`, which exchanges the pair.
+    """
+    if len(strips) == 1:
+        return contract(equation, strips[0], b)
+    first, second, output = equation.replace("->", ",").split(",")
+    length = dict(zip(first + second, strips[-1].shape + b.shape, strict=True))
+    row, column = list(pair)
+    length[row] = length[column]
+    result = np.empty([length[x] for x in output], np.result_type(strips[0], b))
+    mirrored, start = np.einsum(f"{output}->{image}", result), 0
+    for strip in strips:
+        stop = strip.shape[first.index(column)]
+        cuts = {row: slice(start, stop), column: slice(stop)}
+        place = tuple(cuts.get(x, slice(None)) for x in output)
+        product, start = contract(equation, strip, b), stop
+        np.multiply(product, sign, out=mirrored[place])
+        result[place] = product
     return result
 
 

@@ -61,10 +61,11 @@ class Inverse(NamedTuple):
 
 
 class Copy(NamedTuple):
-    """The same array, with its axes in this order in memory."""
+    """The same array with its axes in this order in memory; or the `lower_strips` of a pair."""
 
     operand: "Node"
     order: Labels
+    pair: Labels = ()
 
 
 Rule: TypeAlias = Total | Given | Number | Conjugate | Inverse | Copy

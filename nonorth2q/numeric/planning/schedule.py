@@ -16,6 +16,7 @@ from nonorth2q.numeric.planning.nodes import (
     Factor,
     Given,
     Inverse,
+    Labels,
     Node,
     Number,
     Term,
@@ -42,6 +43,11 @@ class Add(NamedTuple):
     equation: str
     absent: tuple[int, ...]
     mirror: tuple[str, str, int] | None = None
+
+    @property
+    def halved_axes(self) -> Labels:
+        """The two axes of the first factor of which a mirror needs only the lower triangle."""
+        return tuple(map(self.equation.index, self.mirror[0])) if self.mirror else ()
 
     @property
     def is_matrix_product(self) -> bool:
@@ -116,7 +122,7 @@ class _Scheduler:
         self._prices = prices
         self.steps: list[Step] = []
         self._made: set[Node] = set()
-        self._copies: dict[Hashable, Node] = {}
+        self._copies: dict[Hashable, dict[Labels, Node]] = {}
         self._uses, pending = Counter(results), list(results)
         while pending:
             for node in _operands(pending.pop().rule):
@@ -137,10 +143,11 @@ class _Scheduler:
         # A contraction gives a new array, which the sum can take over.
         terms.sort(key=lambda term: len(term.factors) < 2)
         for position, term in enumerate(terms):
-            term = self._with_copies(node, term) if node.varies else term
-            for operand, _ in term.factors:
+            added = _addition(node, term, position == 0, self._prices)
+            added = self._with_copies(node, added) if node.varies else added
+            for operand, _ in added.term.factors:
                 self.make(operand)
-            self.steps.append(Step(node, _addition(node, term, position == 0, self._prices)))
+            self.steps.append(Step(node, added))
 
     def _inlined(self, target: Node, term: Term) -> list[Term]:
         """The terms of an array that is used only here, in place of that array."""
@@ -157,17 +164,25 @@ class _Scheduler:
             found += self._inlined(target, Term(term.weight * weight, renamed(factors, new)))
         return found
 
-    def _with_copies(self, target: Node, term: Term) -> Term:
+    def _with_copies(self, target: Node, added: Add) -> Add:
         """A varying term in which each fixed array is laid out as the matrix that it acts as."""
-        factors = list(term.factors)
+        factors = list(added.term.factors)
         for position, (node, labels) in enumerate(factors):
-            if node.varies or not labels:
+            if node.varies or not (labels or isinstance(node.rule, Given)):
                 continue
             other = factors[1 - position].labels if len(factors) == 2 else ()
             summed = [labels.index(n) for n in other if n in labels and n not in target.axes]
             free = [labels.index(n) for n in target.axes if n in labels]
-            key = node, frozenset(map(frozenset, (free, summed)))
-            if key not in self._copies:
-                self._copies[key] = replace(node, rule=Copy(node, (*free, *summed)))
-            factors[position] = Factor(self._copies[key], labels)
-        return term._replace(factors=tuple(factors))
+            pair = added.halved_axes if position == 0 else ()
+            copies = self._copies.setdefault((node, pair), {})
+            # An earlier copy will do if the summed axes are neighbours in it.
+            usable = (order for order in copies if _are_neighbours(summed, order))
+            order = next(usable, (*free, *summed))
+            copy = copies.setdefault(order, replace(node, rule=Copy(node, order, pair)))
+            factors[position] = Factor(copy, labels)
+        return added._replace(term=added.term._replace(factors=tuple(factors)))
+
+
+def _are_neighbours(axes: list[int], order: Labels) -> bool:
+    places = sorted(map(order.index, axes))
+    return not places or places[-1] - places[0] < len(places)

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from nonorth2q.numeric.planning.kernels import contract, contract_mirrored
+from nonorth2q.numeric.planning.kernels import contract, contract_mirrored, lower_strips
 
 
 @settings(max_examples=150)
@@ -48,7 +48,7 @@ def test_half_a_product_gives_the_whole(sign):
     a, b = rng.random((29,) * 4), rng.random((29, 29, 6, 6)) * (1 + 2j)
     a, b = a + a.transpose(2, 3, 0, 1), b + sign * b.transpose(1, 0, 3, 2)
     np.testing.assert_allclose(
-        contract_mirrored("acbd,cdij->iabj", a, b, "ab", "jbai", sign),
+        contract_mirrored("acbd,cdij->iabj", lower_strips(a, 0, 2), b, "ab", "jbai", sign),
         np.einsum("acbd,cdij->iabj", a, b, optimize=True),
         atol=1e-10,
     )

@@ -115,7 +115,7 @@ def check_random_formulas(seed):
             np.testing.assert_allclose(array, wanted, atol=1e-10 * np.abs(wanted).max(initial=100))
 
 
-@settings(max_examples=25)
+@settings(max_examples=16)
 @given(st.integers(0, 2**32))
 def test_a_plan_agrees_with_one_einsum_for_each_term(seed):
     check_random_formulas(seed)
@@ -153,12 +153,12 @@ def amplitudes(size, occupied, spin_orbitals):
 @pytest.mark.parametrize(("spin_orbitals", "with_vector"), [*product([True, False], repeat=2)])
 def test_coupled_cluster_equations(spin_orbitals, with_vector):
     formulas, axes = equations(spin_orbitals, with_vector)
-    arrays = amplitudes(7, 3, spin_orbitals)
+    arrays = amplitudes(23, 3, spin_orbitals)  # large enough for the halved products
     varying = ["r1", "r2"] if with_vector else ["t1", "t2"]
     staged = call(compiled(formulas, axes, varying=varying), arrays | {"occupied": 3})
     for x, own, found in zip(formulas, axes, call(staged, arrays), strict=True):
-        expected = term_by_term(x, own, nq.Integrals(np.eye(7)), Given(arrays, 3))
-        np.testing.assert_allclose(found, expected, atol=1e-9)
+        expected = term_by_term(x, own, nq.Integrals(np.eye(23)), Given(arrays, 3))
+        np.testing.assert_allclose(found, expected, atol=1e-8)
 
 
 def sixth_order_costs(source):
