@@ -1,19 +1,36 @@
-"""The Jordan–Wigner mapping, on bit masks and on all terms at once.
+"""Sums of Pauli strings, held as bit masks, and the mapping of ladder strings to them.
 
-A string is held as X^x Z^z with masks x and z. The ladders are a†_p = X_p Z_{<p} (1 + Z_p)/2 and
-a_p = X_p Z_{<p} (1 − Z_p)/2, and a product only moves each Z past the later X.
+Under Jordan–Wigner a†_p = X_p Z_{<p} (1 + Z_p)/2, a_p = X_p Z_{<p} (1 − Z_p)/2 and
+a†_p a_p = (1 − Z_p)/2. With its modes in rising order, a string has no Z to move past an X. The
+strings that flip the same f modes differ only in their f signs, so a Walsh–Hadamard transform
+gives the coefficients of their 2^f Pauli strings, and no like terms are left to merge.
 """
 
+from collections.abc import Iterator
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
+from nonorth2q.errors import InputError
 from nonorth2q.limits import require_memory
-from nonorth2q.numeric.qubits.modes import Strings, merge_rows
+from nonorth2q.numeric.qubits.encodings import Encoding, as_bits, as_masks
+from nonorth2q.numeric.qubits.modes import Strings, above
+from nonorth2q.numeric.qubits.rows import (
+    distinct_rows,
+    from_real_parts,
+    merge_rows,
+    real_parts,
+    sort_columns,
+    without_rounding,
+)
 from nonorth2q.orbitals.arrays import Array
 
-_WORD = 64
+Label = tuple[tuple[int, str], ...]
+
 _CHUNK = 4  # qubits that one look-up names
+# Relative to the largest term, what a change of basis leaves of terms that should vanish.
+_ROUNDING = 1e-13
 
 
 class PauliSum(NamedTuple):
@@ -23,49 +40,157 @@ class PauliSum(NamedTuple):
     z: Array
     values: Array
 
-    def labels(self) -> list[tuple[tuple[int, str], ...]]:
-        """Each string as ((qubit, letter), …), with the qubits rising."""
-        labels = np.empty(len(self.values), dtype=object)
-        labels.fill(())
-        for first in range(0, _WORD * self.x.shape[1], _CHUNK):
-            word, shift = divmod(first, _WORD)
-            x, z = ((mask[:, word] >> np.uint64(shift)) % 2**_CHUNK for mask in (self.x, self.z))
-            codes = (x * 2**_CHUNK + z).astype(int)
-            table = np.empty(4**_CHUNK, dtype=object)
-            for code in np.unique(codes).tolist():
-                kinds = [(code >> _CHUNK + n & 1) + 2 * (code >> n & 1) for n in range(_CHUNK)]
-                table[code] = tuple((first + n, " XZY"[k]) for n, k in enumerate(kinds) if k)
-            if codes.any():
-                labels += table[codes]
-        return list(labels)
+    def one_norm(self) -> float:
+        """The sum of the sizes of the coefficients, without that of the identity."""
+        return float(np.abs(self.values[(self.x | self.z).any(axis=1)]).sum())
+
+    def terms(self) -> dict[Label, complex]:
+        """The coefficient of each string ((qubit, letter), …), in the order of the masks."""
+        x, z, values = _merged(self)
+        x, z = (np.ascontiguousarray(mask, "<u8").view(np.uint8) for mask in (x, z))
+        chunks = []
+        for octet in np.flatnonzero((x | z).any(axis=0)).tolist():
+            chunks.append((8 * octet, x[:, octet] << _CHUNK | z[:, octet] & 15))
+            chunks.append((8 * octet + _CHUNK, x[:, octet] & 240 | z[:, octet] >> _CHUNK))
+        labels = _labels(chunks).tolist() if chunks else [()] * len(values)
+        return dict(zip(labels, values.tolist(), strict=True))
+
+
+def _labels(chunks: list[tuple[int, Array]]) -> Array:
+    """The label of each row, from the first qubit and the codes of each chunk.
+
+    Many strings share their first or their second half, so each distinct half is built once.
+    """
+    first, kinds = distinct_rows((codes for _, codes in chunks), len(chunks[0][1]))
+    distinct = [(qubit, codes[first]) for qubit, codes in chunks]
+    if half := len(chunks) // 2:
+        return np.asarray((_labels(distinct[:half]) + _labels(distinct[half:]))[kinds])
+    qubit, codes = distinct[0]
+    table = np.empty(len(codes), dtype=object)
+    for row, code in enumerate(codes.tolist()):
+        letters = [(code >> _CHUNK + n & 1) + 2 * (code >> n & 1) for n in range(_CHUNK)]
+        table[row] = tuple((qubit + n, " XZY"[k]) for n, k in enumerate(letters) if k)
+    return np.asarray(table[kinds])
 
 
 def jordan_wigner(groups: list[Strings]) -> PauliSum:
-    """The Pauli strings of a sum of ladder strings, with like terms merged."""
-    modes = max(int(group.modes.max(initial=0)) for group in groups) + 1
-    words = -(-modes // _WORD)
-    count = sum(len(group.values) << group.modes.shape[1] for group in groups)
-    require_memory(count * (64 + 48 * words), f"a mapping of {count:,} Pauli strings")
-    qubits = np.arange(_WORD * words)
-    own, below = (
-        np.packbits(bits, axis=1, bitorder="little").view("<u8")
-        for bits in (qubits == np.arange(modes)[:, None], qubits < np.arange(modes)[:, None])
+    """The Pauli strings of a sum of ladder strings, with one qubit for each mode."""
+    return mapped(groups, Encoding(max(int(group.modes.max(initial=0)) for group in groups) + 1))
+
+
+def mapped(groups: list[Strings], encoding: Encoding, tolerance: float = 0.0) -> PauliSum:
+    """The distinct Pauli strings of a sum of ladder strings that are larger than `tolerance`."""
+    families: dict[tuple[int, int], list[_Family]] = {(0, 0): []}
+    for group in groups:
+        for family in _families(group, encoding.places):
+            families.setdefault((len(family.flipped), len(family.counted)), []).append(family)
+    pieces = [_transformed(alike, encoding) for _, alike in sorted(families.items()) if alike]
+    nothing = as_masks(np.zeros((0, encoding.modes), bool))
+    x, z, values = map(np.concatenate, zip((nothing, nothing, np.zeros(0)), *pieces, strict=True))
+    if encoding.removed:
+        x, z, values = _tapered(PauliSum(x, z, values), encoding, tolerance)
+    if not (kept := above(values, tolerance)).all():
+        x, z, values = x[kept], z[kept], values[kept]
+    # So far the strings are X^x Z^z, and XZ = −iY.
+    turns = np.bitwise_count(x & z).sum(axis=1, dtype=np.uint8) & 3
+    values = values * np.array([1, -1j, -1, 1j])[turns]
+    return PauliSum(x, z, values if values.imag.any() else values.real)
+
+
+class _Family(NamedTuple):
+    """Products of a ladder on each flipped place, in rising order, and a Z on each counted one."""
+
+    flipped: list[Array]
+    counted: list[Array]
+    annihilators: Array  # bit n is set if the nth flip is an annihilator
+    values: Array
+
+
+def _families(group: Strings, places: Array) -> Iterator[_Family]:
+    creators, modes, values = group
+    doubled = 2 * places.astype(np.int32)
+    # The lowest bit marks an annihilator, which so stays behind the creator of its own mode.
+    ladders, is_odd = sort_columns(
+        [doubled[column] + (n >= creators) for n, column in enumerate(modes.T)]
     )
-    keys, values = [], []
-    for creators, rows, coefficients in groups:
-        x = np.zeros((len(rows), words), np.uint64)
-        z, weights = x[None], coefficients[None]  # a leading axis for each choice of 1 or Z_p
-        for position, mode in enumerate(rows.T):
-            crossed = (z & own[mode]).any(axis=-1)
-            weights = np.where(crossed, -weights, weights) / 2
-            x, z = x ^ own[mode], z ^ below[mode]
-            z = np.concatenate([z, z ^ own[mode]])
-            weights = np.concatenate([weights, weights if position < creators else -weights])
-        keys.append(
-            np.concatenate([np.broadcast_to(x, z.shape), z], axis=-1).reshape(-1, 2 * words)
+    values = np.where(is_odd, -values, values)
+    is_pair = [ladders[n] >> 1 == ladders[n + 1] >> 1 for n in range(len(ladders) - 1)]
+    examples, kinds = distinct_rows(is_pair, len(values))
+    for kind, example in enumerate(examples):
+        rows = np.flatnonzero(kinds == kind)
+        pairs = [n for n, column in enumerate(is_pair) if column[example]]
+        single = [c[rows] for n, c in enumerate(ladders) if n not in pairs and n - 1 not in pairs]
+        require_memory(128 * len(rows) << len(pairs), "the mapping of this operator to qubits")
+        annihilators = np.zeros(len(rows), np.int64)
+        for n, column in enumerate(single):
+            annihilators |= (column & 1).astype(np.int64) << n
+        flipped = [column >> 1 for column in single]
+        for size in range(len(pairs) + 1):
+            share = values[rows] * ((-1) ** size / 2 ** (len(pairs) + len(single)))
+            for chosen in combinations(pairs, size):
+                yield _Family(flipped, [ladders[n][rows] >> 1 for n in chosen], annihilators, share)
+
+
+def _transformed(families: list[_Family], encoding: Encoding) -> PauliSum:
+    """The strings X^x Z^z of families that flip and count equally many places."""
+    flips = len(families[0].flipped)
+    columns = [
+        np.concatenate(parts)
+        for parts in zip(*(f.flipped + f.counted for f in families), strict=True)
+    ]
+    annihilators, values = (np.concatenate([f[n] for f in families]) for n in (2, 3))
+    first, kinds = distinct_rows(columns, len(values))
+    changed, own, below = map(
+        as_masks, (encoding.flips, encoding.occupations, encoding.parities_below)
+    )
+    count, words = len(first) << flips, own.shape[1]
+    require_memory(count * (96 + 48 * words), f"a mapping of {count:,} Pauli strings")
+
+    tables = []
+    for part in real_parts(values):
+        table = np.bincount(annihilators * len(first) + kinds, part, count)
+        for n in range(flips):
+            created, removed = table.reshape(-1, 2, len(first) << n).swapaxes(0, 1)
+            created[...], removed[...] = created + removed, created - removed
+        sizes = np.bincount(kinds, np.abs(part))
+        tables.append(without_rounding(table.reshape(-1, len(first)), sizes).ravel())
+    sums = from_real_parts(tables)
+
+    x, z = np.zeros((len(first), words), np.uint64), np.zeros((count, words), np.uint64)
+    places = [column[first] for column in columns]
+    for n, place in enumerate(places):
+        z[: len(first)] ^= below[place] if n < flips else own[place]
+    for n, place in enumerate(places[:flips]):
+        x ^= changed[place]
+        halves = z[: 2 * len(first) << n].reshape(2, -1, len(first), words)
+        np.bitwise_xor(halves[0], own[place], out=halves[1])
+    kept = np.flatnonzero(sums)
+    return PauliSum(x.take(kept % len(first), axis=0), z.take(kept, axis=0), sums[kept])
+
+
+def _tapered(paulis: PauliSum, encoding: Encoding, tolerance: float) -> PauliSum:
+    """Strings X^x Z^z without the removed qubits, on the states that have the given parities.
+
+    There the Z of a removed qubit is a sign times the Z of the others in its set, and its X
+    follows from theirs.
+    """
+    x, z = (as_bits(mask, encoding.modes) for mask in paulis[:2])
+    values, leaves = paulis.values, np.zeros(len(x), bool)
+    for qubit, members, parity in encoding.removed:
+        leaves |= np.bitwise_xor.reduce(x[:, members], axis=1)
+        values = np.where(z[:, qubit], (-1) ** parity * values, values)
+        z = z ^ z[:, [qubit]] & members
+    if above(values[leaves], max(tolerance, _ROUNDING * np.abs(values).max(initial=0))).any():
+        raise InputError(
+            "no qubits can be removed (taper), because this operator changes the number of up or "
+            "of down electrons by an odd amount; so does a basis that mixes the spins"
         )
-        values.append(weights.ravel())
-    merged, sums = merge_rows(np.concatenate(keys), np.concatenate(values))
-    x, z = merged[:, :words], merged[:, words:]
-    phases = np.array([1, -1j, -1, 1j])[np.bitwise_count(x & z).sum(axis=1) % 4]  # XZ = −iY
-    return PauliSum(x, z, sums * phases)
+    x, z = (as_masks(encoding.without_removed(bits[~leaves])) for bits in (x, z))
+    return _merged(PauliSum(x, z, values[~leaves]))
+
+
+def _merged(paulis: PauliSum) -> PauliSum:
+    x, z, values = paulis
+    digits = [np.ascontiguousarray(mask, "<u8").view("<u2").T[::-1] for mask in (x, z)]
+    rows, sums = merge_rows([*digits[0], *digits[1]], values)
+    return PauliSum(x[rows], z[rows], sums)
