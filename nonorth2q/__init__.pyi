@@ -51,6 +51,7 @@ from .errors import ConvergenceError as ConvergenceError
 from .errors import InputError as InputError
 from .errors import LimitError as LimitError
 from .errors import LinearDependenceError as LinearDependenceError
+from .interop.active_spaces import active_space as active_space
 from .interop.loading import load as load
 from .interop.openfermion_operators import from_openfermion as from_openfermion
 from .interop.openfermion_operators import metric_operator as metric_operator
@@ -59,6 +60,8 @@ from .interop.openfermion_operators import to_openfermion as to_openfermion
 from .interop.openfermion_operators import to_qubit_operator as to_qubit_operator
 from .interop.orbital_files import load_orbitals as load_orbitals
 from .interop.pyscf_molecules import from_pyscf as from_pyscf
+from .interop.qiskit_operators import to_qiskit as to_qiskit
+from .interop.qubit_states import to_qubit_state as to_qubit_state
 from .interop.saving import save as save
 from .numeric.averages.moments import spectral_moments as spectral_moments
 from .numeric.averages.srh import reduced_hamiltonian as reduced_hamiltonian

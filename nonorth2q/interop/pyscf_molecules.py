@@ -9,6 +9,7 @@ import numpy as np
 from nonorth2q.errors import InputError
 from nonorth2q.interop.formats.xyz import SAME_PLACE
 from nonorth2q.interop.molecules.checkpoints import matching_mean_field
+from nonorth2q.interop.molecules.coulomb_exchange import with_aids
 from nonorth2q.interop.molecules.fragments import AtomGroups, fragments_of
 from nonorth2q.interop.molecules.mean_fields import (
     from_object,
@@ -97,11 +98,9 @@ def integrals_of(
         overlap = overlap[: len(overlap) // 2, : len(overlap) // 2]
     size = len(overlap)
     core, is_spin_free = _by_spin(core, size)
-    own_counts = getattr(field, "_nelec", None) or vars(field).get("nelec")
-    electrons = int(mol.nelectron if own_counts is None else sum(own_counts))
-    excess = mol.spin if own_counts is None else own_counts[0] - own_counts[1]
+    electrons, projection = electrons_of(molecule)
     is_atomic = bool(mol.nbas) and mol.nao_nr() == size
-    labels, atoms = _labels_and_atoms(mol) if is_atomic else (None, None)
+    labels, atoms = labels_and_atoms(mol) if is_atomic else (None, None)
     if fragments is None and fragment_charges is not None:
         raise InputError("fragment_charges needs fragments")
     if fragments is not None and not is_atomic:
@@ -110,10 +109,10 @@ def integrals_of(
     integrals = Integrals(
         overlap,
         core if is_spin_free else None,
-        repulsion_integrals(field, size),
+        with_aids(repulsion_integrals(field, size), field, is_atomic),
         field.energy_nuc(),
         electrons,
-        spin_projection=excess / 2,
+        spin_projection=projection,
         spin_orbitals=False,
         eri_order="chemists",
         labels=labels,
@@ -134,7 +133,17 @@ def integrals_of(
     return integrals if is_spin_free else integrals.to_spin_orbitals().replace(core=core)
 
 
-def _labels_and_atoms(mol: Any) -> tuple[list[str], list[int]]:
+def electrons_of(molecule: Molecule) -> tuple[int, float]:
+    """The number of electrons and their M. A mean field's own counts prevail."""
+    field = molecule.mean_field
+    counts = field and (getattr(field, "_nelec", None) or vars(field).get("nelec"))
+    if counts is None:
+        return int(molecule.mol.nelectron), molecule.mol.spin / 2
+    return int(sum(counts)), (counts[0] - counts[1]) / 2
+
+
+def labels_and_atoms(mol: Any) -> tuple[list[str], list[int]]:
+    """The label of each basis function, such as "0 C 2pz", and the number of its atom."""
     from pyscf import gto
 
     # PySCF takes any charge that a nucleus lacks for a core potential, and fails on a fraction.

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -12,6 +13,23 @@ from nonorth2q.orbitals.transforms import transform_axes
 
 # Up to this size the whole array is small, and transforming it is the fastest way.
 _FEW_ORBITALS = 48
+
+
+CoulombAndExchange: TypeAlias = Callable[[Array], tuple[Array, Array]]
+
+
+class MeanFieldAids(NamedTuple):
+    """What a molecule offers to a mean field, so that it needs no four-index array.
+
+    Attributes:
+        exact: takes a stack of densities to their J and K.
+        make_approximate: builds a cheaper function of that kind, if there is one.
+        guess: gives a density of all the electrons from which to start, if there is one.
+    """
+
+    exact: CoulombAndExchange
+    make_approximate: Callable[[], CoulombAndExchange] | None
+    guess: Callable[[], Array] | None
 
 
 @dataclass(frozen=True)
@@ -25,6 +43,12 @@ class DeferredEri:
     orbitals: int
     compute: Callable[[], Array]
     compute_over: Callable[[Array], Array] | None = None
+    aids: MeanFieldAids | None = None
+
+    @property
+    def is_best_avoided(self) -> bool:
+        """Whether the whole array is large and has not been computed."""
+        return self.orbitals > _FEW_ORBITALS and "array" not in vars(self)
 
     @cached_property
     def array(self) -> Array:
@@ -34,7 +58,7 @@ class DeferredEri:
 
     def transformed(self, C: Array) -> Array:
         """The array over the orbitals χC."""
-        is_worthwhile = max(C.shape[1], _FEW_ORBITALS) < self.orbitals and "array" not in vars(self)
+        is_worthwhile = self.is_best_avoided and C.shape[1] < self.orbitals
         if self.compute_over is None or not is_worthwhile or np.iscomplexobj(C):
             return transform_axes(self.array, (C.conj(), C) * 2)
         _require_room(C.shape[1])

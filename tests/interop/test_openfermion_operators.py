@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 import nonorth2q as nq
 from tests.molecules import H2, H4, full_ci_spectrum, integrals_of, molecule
 from tests.oracle import Fock
+from tests.paulis import qubit_matrix, reversed_bits
 from tests.recipes import INDICES, cases
 
 H = nq.hamiltonian()
@@ -15,8 +16,11 @@ H = nq.hamiltonian()
 
 def dense(operator, modes):
     """The matrix with mode 0 as the lowest bit; OpenFermion has it as the highest."""
-    order = [int(f"{state:0{modes}b}"[::-1], 2) for state in range(2**modes)]
-    return of.get_sparse_operator(operator, modes).toarray()[np.ix_(order, order)]
+    if isinstance(operator, of.QubitOperator):
+        matrix = qubit_matrix(operator, modes)
+    else:
+        matrix = of.get_sparse_operator(operator, modes).toarray()
+    return matrix[np.ix_(*[reversed_bits(modes)] * 2)]
 
 
 def spectrum(operator, modes, electrons):
@@ -169,3 +173,75 @@ def test_a_biorthogonal_export_warns_of_very_unequal_norms():
     integrals = nq.testing.random_integrals(2, 0).transform(np.diag([1, 1e3]))
     with pytest.warns(nq.ConditioningWarning):
         nq.to_qubit_operator(H, integrals, "biorthogonal")
+
+
+THETA, PHI = sympy.symbols("θ φ")
+EXPORTS = [nq.to_openfermion, nq.to_qubit_operator]
+
+
+def assert_same_terms(symbolic, values, numerical):
+    found = {k: complex(sympy.sympify(v).subs(values)) for k, v in symbolic.terms.items()}
+    for key in found | numerical.terms:
+        assert found.get(key, 0) == pytest.approx(numerical.terms.get(key, 0), abs=1e-12)
+
+
+def test_exact_coefficients_stay_exact():
+    integrals, hop = nq.Integrals(np.eye(2)), nq.a_dag(1) * nq.a(0)
+    assert nq.to_openfermion(THETA * hop / 3 + 2, integrals).terms == {
+        ((1, 1), (0, 0)): THETA / 3,
+        (): 2.0,
+    }
+    generator = THETA * (hop - nq.adjoint(hop))
+    assert nq.to_qubit_operator(generator, integrals).terms == {
+        ((0, "Y"), (1, "X")): sympy.I * THETA / 2,
+        ((0, "X"), (1, "Y")): -sympy.I * THETA / 2,
+    }
+    balanced = THETA / 3 * (nq.E(0, 0) - nq.E(1, 1))
+    assert () not in nq.to_qubit_operator(balanced, integrals).terms
+
+
+@pytest.mark.parametrize("export", EXPORTS)
+@pytest.mark.parametrize("basis", ["lowdin", "biorthogonal", "schmidt"])
+def test_symbols_survive_in_any_basis(export, basis):
+    integrals = nq.testing.random_integrals(2, 3, electrons=2)
+    x = THETA * nq.E(1, 0) + (0.3j * sympy.cos(PHI * nq.N) + 1) * H + 1 / (THETA + nq.K)
+    values = {THETA: 0.3 - 0.2j, PHI: 0.7}
+    expected = export(x, integrals, basis, tensors=values)
+    assert_same_terms(export(x, integrals, basis), values, expected)
+    assert_same_terms(
+        export(x, integrals, basis, tensors={"φ": 0.7}), {THETA: values[THETA]}, expected
+    )
+
+
+@pytest.mark.parametrize("export", EXPORTS)
+@pytest.mark.parametrize("basis", ["lowdin", "biorthogonal", "schmidt"])
+@pytest.mark.parametrize("s", [0.25, sympy.Rational(7, 25)])
+def test_symbols_in_arrays_survive(export, basis, s):
+    def hubbard(t, U, s):
+        eri = np.zeros((2,) * 4, type(t) if isinstance(t, float) else object)
+        eri[0, 0, 0, 0] = eri[1, 1, 1, 1] = U
+        return nq.Integrals([[1, s], [s, 1]], [[0, -t], [-t, 0]], eri)
+
+    values, numerical = {THETA: 0.3, PHI: 1.7}, hubbard(0.3, 1.7, float(s))
+    found = export(H, hubbard(THETA, PHI, s), basis)
+    assert_same_terms(found, values, export(H, numerical, basis))
+    i, k = nq.indices("i k")
+    x = nq.Sum(nq.Tensor("t", 2)[i, k] * nq.E(i, k), i, k)
+    found = export(x, numerical, basis, tensors={"t": [[THETA, 2], [0, PHI]]})
+    assert_same_terms(
+        found, values, export(x, numerical, basis, tensors={"t": [[0.3, 2], [0, 1.7]]})
+    )
+
+
+@pytest.mark.parametrize("export", [*EXPORTS, nq.to_qiskit])
+def test_every_export_takes_parts(export):
+    A, _ = nq.partition("A B")
+    (m,), integrals = nq.indices("μ", A), nq.testing.random_integrals(3, 1)
+    found = export(nq.Sum(nq.E(m, m), m), integrals, parts={"A": [0, 2], "B": [1]})
+    expected = export(nq.E(0, 0) + nq.E(2, 2), integrals)
+    if export is nq.to_qiskit:
+        np.testing.assert_allclose(found.to_matrix(), expected.to_matrix(), atol=1e-12)
+    else:
+        assert_same_terms(found, {}, expected)
+    with pytest.raises(nq.InputError, match="the part A has no orbitals"):
+        export(nq.Sum(nq.E(m, m), m), integrals)

@@ -1,0 +1,109 @@
+"""The choice of an active space, checked against counts and labels alone."""
+
+import numbers
+import re
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple, TypeAlias
+
+from nonorth2q.counts import as_count, split_electrons
+from nonorth2q.errors import InputError
+
+ActiveElectrons: TypeAlias = int | tuple[int, int]
+ActiveOrbitals: TypeAlias = int | str | Iterable[int] | Iterable[str]
+
+
+class ActiveChoice(NamedTuple):
+    """A valid choice.
+
+    Attributes:
+        electrons: the active ones, as (up, down).
+        core: the number of doubly occupied orbitals outside the active space.
+        size: the number of active orbitals.
+        numbers: those of the active orbitals, unless only their count was given.
+        is_atomic: whether the numbers are those of basis functions, not of the mean field.
+    """
+
+    electrons: tuple[int, int]
+    core: int
+    size: int
+    numbers: list[int] | None
+    is_atomic: bool
+
+
+def checked_choice(
+    electrons: ActiveElectrons,
+    orbitals: ActiveOrbitals,
+    state: tuple[int, float | None],
+    available: int,
+    labels: Sequence[str] | None,
+) -> ActiveChoice:
+    """The choice, if it fits a molecule in the `state` (N, M) with so many orbitals."""
+    total, projection = state
+    if isinstance(electrons, tuple | list) and len(electrons) == 2:
+        up, down = (as_count(n, "the active electrons") for n in electrons)
+        count, projection = up + down, (up - down) / 2
+    else:
+        count = as_count(electrons, "the active electrons")
+    size, chosen, is_atomic = _orbitals(orbitals, available, labels)
+    if count > 2 * size:
+        raise InputError(f"{count} electrons do not fit in {size} active orbitals")
+    if count > total:
+        raise InputError(f"{count} active electrons are more than the molecule's {total}")
+    core, is_odd = divmod(total - count, 2)
+    if is_odd:
+        raise InputError(
+            f"{count} active electrons of {total} leave an odd core of {total - count}, but the "
+            "core is doubly occupied"
+        )
+    if core + size > available:
+        raise InputError(
+            f"{core} core and {size} active orbitals are more than the {available} that there are"
+        )
+    try:
+        counts = split_electrons(count, projection, size)
+    except InputError as error:
+        raise InputError(f"every unpaired electron must be active, but {error}") from None
+    return ActiveChoice(counts, core, size, chosen, is_atomic)
+
+
+def _orbitals(
+    orbitals: object, available: int, labels: Sequence[str] | None
+) -> tuple[int, list[int] | None, bool]:
+    if not isinstance(orbitals, Iterable):
+        return as_count(orbitals, "the count of active orbitals", 1), None, False
+    listed = [orbitals] if isinstance(orbitals, str) else list(orbitals)
+    if listed and all(isinstance(entry, str) for entry in listed):
+        chosen = list(dict.fromkeys(n for entry in listed for n in _matching(entry, labels)))
+        return len(chosen), chosen, True
+    if not listed or not all(isinstance(entry, numbers.Integral) for entry in listed):
+        raise InputError(
+            'the active orbitals are a count, a list of numbers, or labels such as "C 2pz", not '
+            f"{orbitals!r}"
+        )
+    chosen = [as_count(entry, "the number of an active orbital") for entry in listed]
+    if max(chosen) >= available:
+        raise InputError(
+            f"there is no orbital {max(chosen)}: there are {available}, numbered from 0"
+        )
+    if len(set(chosen)) < len(chosen):
+        raise InputError(f"the active orbital {max(chosen, key=chosen.count)} is listed twice")
+    return len(chosen), chosen, False
+
+
+def _matching(wanted: str, labels: Sequence[str] | None) -> list[int]:
+    """The functions whose labels hold these words in a row. "2p" takes 2px, and "C" takes C1."""
+    if labels is None:
+        raise InputError(f"the orbitals have no labels, so {wanted!r} cannot choose among them")
+
+    def pattern(word: str) -> str:
+        is_shell = re.fullmatch(r"\d+[a-z]", word, re.I)
+        return re.escape(word) + (r"\S*" if is_shell else r"(?:@?\d+)?" if word.isalpha() else "")
+
+    words = r"\s+".join(map(pattern, wanted.split()))
+    found = [
+        n for n, label in enumerate(labels) if re.search(rf"(?<!\S){words}(?!\S)", label, re.I)
+    ]
+    if not found or not words:
+        examples = ", ".join(map(repr, labels[:5]))
+        raise InputError(f"no orbital has the label {wanted!r}; the first labels are {examples}")
+    return found

@@ -1,0 +1,227 @@
+from functools import cache
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from pyscf import gto, mcscf, qmmm, scf
+from pyscf.tools import fcidump, molden
+
+import nonorth2q as nq
+from nonorth2q.numeric.averages.hartree_fock import hartree_fock_orbitals
+from nonorth2q.orbitals import deferred
+from tests.molecules import SQUARE_H4, integrals_of, molecule
+
+WATER = "O 0 0 0; H 0 0.76 0.59; H 0 -0.76 0.6"
+METHYLENE = "C 0 0 0; H 0 0.99 0.6; H 0 -0.99 0.6"
+N2 = "N 0 0 0; N 0 0 1.1"
+ETHYLENE = "C .67 0 0; C -.67 0 0; H 1.23 .92 0; H 1.23 -.92 0; H -1.23 .92 0; H -1.23 -.92 0"
+FIELDS = {
+    "closed shell": lambda: molecule(WATER, "6-31g").RHF(),
+    "open shell": lambda: molecule(METHYLENE, "6-31g", spin=2).ROHF(),
+    "X2C": lambda: molecule("Cl 0 0 0; Li 0 0 2", "sto-3g").RHF().sfx2c1e(),
+    "core potential": lambda: molecule("I 0 0 0; H 0 0 1.6", "lanl2dz", ecp="lanl2dz").RHF(),
+    "point charges": lambda: qmmm.mm_charge(molecule(WATER).RHF(), [(0, 1, -2)], [0.5]),
+    "density fitting": lambda: molecule(WATER).RHF().density_fit(),
+}
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+
+
+@cache
+def converged(name):
+    return FIELDS[name]().run(conv_tol=1e-13, conv_tol_grad=1e-9, max_cycle=200)
+
+
+def casci(field, electrons, orbitals):
+    is_count = isinstance(orbitals, int)
+    solver = mcscf.CASCI(field, orbitals if is_count else len(orbitals), electrons)
+    solver.canonicalization = False
+    columns = field.mo_coeff if is_count else solver.sort_mo(orbitals, base=0)
+    return pytest.approx(solver.kernel(None if is_count else columns)[0], abs=1e-9, rel=0)
+
+
+def energy(*arguments, **options):
+    return nq.solve(nq.active_space(*arguments, **options)).energies[0]
+
+
+@pytest.fixture
+def no_whole_array(monkeypatch):
+    """Treat every basis as large, and fail if its four-index array is asked for."""
+    monkeypatch.setattr(deferred, "_FEW_ORBITALS", 0)
+    monkeypatch.setattr(deferred.DeferredEri, "array", property(lambda _: pytest.fail("built")))
+
+
+@pytest.mark.parametrize("name", FIELDS)
+def test_energies_are_those_of_casci(name, no_whole_array):
+    field, size = converged(name), {"X2C": (6, 4), "core potential": (6, 4)}.get(name, (4, 4))
+    expected = casci(field, *size)
+    assert energy(field, *size) == expected
+    assert energy(FIELDS[name](), *size) == expected
+
+
+@pytest.mark.parametrize("name", ["closed shell", "open shell"])
+def test_every_kind_of_source(name, tmp_path):
+    field = converged(name)
+    expected, integrals = casci(field, 4, 4), nq.from_pyscf(field.mol)
+    molden.from_scf(field, tmp_path / "m.molden")
+    fcidump.from_scf(field, str(tmp_path / "mo.fcidump"))
+    field.dump_chk(str(tmp_path / "m.chk"))
+    nq.save(integrals, tmp_path / "m.npz")
+    nq.save(integrals, tmp_path / "lowdin.fcidump")
+    for source in (field.mol, integrals, *tmp_path.iterdir()):
+        assert energy(source, 4, 4) == expected, source
+
+
+def test_own_orbitals_prevail_and_numbers_count_from_zero():
+    field = converged("closed shell").copy()
+    field.mo_coeff = mcscf.CASSCF(field, 2, 2).run(max_cycle_macro=1).mo_coeff
+    assert energy(field, 4, [7, 2, 4, 5]) == casci(field, 4, [7, 2, 4, 5])
+    with pytest.warns(UserWarning, match="hold 2 electrons in the mean field, not 4"):
+        assert energy(field, 4, [4, 5, 6]) == casci(field, 4, [4, 5, 6])
+
+
+def test_an_unconverged_fcidump_is_not_iterated_further(tmp_path):
+    field = molecule(WATER, "6-31g").RHF().run(conv_tol=1e-8)
+    fcidump.from_scf(field, str(tmp_path / "FCIDUMP"))
+    assert energy(tmp_path / "FCIDUMP", 4, 4) == casci(field, 4, 4)
+
+
+def test_spin_and_charge_reach_the_mean_field():
+    expected = casci(converged("open shell"), 4, 4)
+    singlet = molecule(METHYLENE, "6-31g")
+    assert energy(singlet, 4, 4, spin=1) == expected
+    assert energy(singlet, (1, 3), 4) == expected
+    cation = nq.active_space("water", 3, 4, charge=1)
+    assert cation.spin_counts() == (2, 1)
+    assert nq.solve(cation).energies == pytest.approx(energy("water", 3, 4, total_electrons=9))
+
+
+def test_unrestricted_orbitals_give_the_up_ones():
+    field = molecule(METHYLENE, spin=2).UHF().run()
+    with pytest.warns(UserWarning, match="unrestricted"):
+        assert energy(field, 4, 4) == casci(field, 4, 4)
+
+
+def test_a_model_hamiltonian():
+    mol = gto.M(verbose=0)
+    mol.nelectron, mol.incore_anyway = 6, True
+    field, hopping = scf.RHF(mol), -np.eye(6, k=1) - np.eye(6, k=-1)
+    field.get_hcore, field.get_ovlp = lambda *_: hopping, lambda *_: np.eye(6)
+    field._eri = np.einsum("ij,ik,il->ijkl", *[np.eye(6)] * 3) * 2
+    found = energy(field, 2, 2)
+    assert found == casci(field.run(conv_tol=1e-14), 2, 2)
+
+
+@pytest.mark.parametrize("atoms", [N2, SQUARE_H4, "H 0 0 0; H 0 0 9"])
+def test_hartree_fock_needs_no_atoms_to_find_the_ground_state(atoms):
+    integrals = integrals_of(atoms)
+    bare, pairs = integrals.replace(eri=integrals.eri), integrals.electrons // 2
+    expected = nq.solve(bare, space=[[hartree_fock_orbitals(bare, pairs)] * 2]).energies[0]
+    for source in (integrals, bare):
+        assert energy(source, 2 * pairs, pairs) == pytest.approx(expected, abs=1e-8)
+
+
+@settings(max_examples=3)
+@given(st.integers(0, 2**32))
+def test_the_energy_does_not_depend_on_a_complex_basis(seed):
+    integrals = integrals_of(METHYLENE, spin=2)
+    turn = nq.testing.random_unitary(7, seed) * np.linspace(0.5, 2, 7)
+    assert energy(integrals.transform(turn), 4, 4) == pytest.approx(
+        energy(integrals, 4, 4), abs=1e-9
+    )
+
+
+def test_a_threshold_drops_a_repeated_function():
+    water = nq.load("water")
+    repeated = water.replace(threshold=1e-8).transform(np.eye(7)[:, [*range(7), 6]])
+    with pytest.warns(nq.ConditioningWarning, match="dropped 1 of 8"):
+        assert energy(repeated, 4, 4) == pytest.approx(energy(water, 4, 4), abs=1e-9)
+
+
+def test_labels_keep_the_orbitals_atomic(no_whole_array):
+    field = molecule(ETHYLENE).RHF().run()
+    space = nq.active_space(field, 2, "C 2pz")
+    assert (space.labels, space.atoms) == (("0 C 2pz", "1 C 2pz"), (0, 1))
+    assert space.overlap[0, 1] == pytest.approx(field.get_ovlp()[4, 9])
+    assert nq.solve(space).energies[0] == casci(field, 2, 2)  # a minimal basis has just these π
+
+
+def test_labels_match_whole_words():
+    labels = ["1 C 2s", "11 C 2pz", "1 C1 2px", "2 Cl 2pz", "1 C 3dz^2"]
+    integrals = nq.Integrals(np.eye(5), np.eye(5), electrons=2, labels=labels)
+    for wanted, numbers in {"c 2p": [1, 2], "1 C": [0, 2, 4], "2pz": [1, 3], "3dz^2": [4]}.items():
+        assert nq.active_space(integrals, 2, wanted).labels == tuple(labels[n] for n in numbers)
+
+
+def test_fragments_stay_only_where_nothing_is_frozen():
+    dimer = nq.from_pyscf(molecule("He 0 0 0; He 0 0 2", "6-31g"), fragments=[[0], [1]])
+    assert [f.orbitals for f in nq.active_space(dimer, 4, "1s").fragments] == [(0,), (1,)]
+    with pytest.warns(UserWarning, match="keeps no fragments"):
+        assert nq.active_space(dimer, 2, 2).fragments is None
+
+
+@pytest.mark.parametrize(
+    ("electrons", "orbitals", "cause"),
+    [
+        (6, 4, "degenerate level of orbitals 7, 8"),
+        (6, [3, 4, 6, 7, 8], "degenerate level of orbitals 5, 6"),
+        (2, ["2px", "2py"], "core cuts through a degenerate level"),
+        (4, "2px", "span only 0%"),
+    ],
+)
+def test_a_doubtful_choice_is_named(electrons, orbitals, cause):
+    with pytest.warns(UserWarning) as caught:
+        nq.active_space(molecule(N2, "6-31g"), electrons, orbitals)
+    assert any(cause in str(warning.message) for warning in caught)
+
+
+@pytest.mark.parametrize(
+    ("electrons", "orbitals", "options", "cause"),
+    [
+        (6, 2, {}, "6 electrons do not fit in 2"),
+        (6, "H 1s", {}, "6 electrons do not fit in 2"),
+        (3, 4, {}, "odd core of 7"),
+        (12, 7, {}, "more than the molecule's 10"),
+        (2, 4, {}, "4 core and 4 active orbitals are more than the 7"),
+        (2, 2, {"spin": 2}, "every unpaired electron must be active"),
+        ((1, 1), 2, {"spin": 1}, "contradicts"),
+        (2, [4, 7], {}, "no orbital 7"),
+        (2, [4, 4], {}, "4 is listed twice"),
+        (2, [], {}, "a count, a list of numbers, or labels"),
+        (2, 0, {}, "1 or more"),
+        (2, "C 2pz", {}, "no orbital has the label 'C 2pz'"),
+        (2, 2, {"unit": "bohr"}, "unit does not apply"),
+        (2, 2, {"charges": 1}, "charges is not an option"),
+    ],
+)
+def test_a_bad_choice_is_refused_before_any_integral(
+    electrons, orbitals, options, cause, monkeypatch
+):
+    mol = molecule(WATER)
+    monkeypatch.setattr(gto.moleintor, "getints", lambda *_, **__: pytest.fail("an integral"))
+    with pytest.raises(nq.InputError, match=cause):
+        nq.active_space(mol, electrons, orbitals, **options)
+
+
+@pytest.mark.parametrize(
+    ("change", "orbitals", "cause"),
+    [
+        (lambda x: x.to_spin_orbitals(), 2, "spatial orbitals"),
+        (lambda x: x.replace(electrons=None), 2, "give total_electrons"),
+        (lambda x: x.replace(core=np.triu(x.core)), 2, "not Hermitian"),
+        (lambda x: x.replace(core=None, eri=None), 2, "no Hamiltonian"),
+        (lambda x: x.replace(labels=None), "O 2p", "no labels"),
+        (lambda x: molecule(WATER).GHF().run(), 2, "mix the spins"),
+    ],
+)
+def test_a_source_without_an_active_space(change, orbitals, cause):
+    with pytest.raises(nq.InputError, match=cause):
+        nq.active_space(change(nq.load("water")), 2, orbitals)
+
+
+def test_a_changed_mean_field_is_noticed(no_whole_array):
+    field = molecule(WATER).RHF().run()
+    integrals = nq.from_pyscf(field)
+    field._eri *= 2
+    with pytest.raises(nq.InputError, match="has changed"):
+        nq.active_space(integrals, 4, 4)
