@@ -10,6 +10,7 @@ from nonorth2q.cli.destinations import destination, require_other_file
 from nonorth2q.cli.inputs import Input
 from nonorth2q.cli.options import Json, read_orbitals
 from nonorth2q.cli.output import print_json, remark
+from nonorth2q.cli.qubits import QubitFlags, write_operator
 from nonorth2q.cli.schemes import SchemeFlags
 from nonorth2q.errors import InputError
 
@@ -24,12 +25,22 @@ class Format(StrEnum):
     FERMION = "fermion"
     QUBIT = "qubit"
     FCIDUMP = "fcidump"
+    PAULI = "pauli"
     NPZ = "npz"
+
+
+_SUMMARY = {
+    "qubits": ("qubits", "{}"),
+    "terms": ("terms", "{}"),
+    "one_norm": ("1-norm", "{:.10f} hartree"),
+    "reference_energy": ("reference energy", "{:z.10f} hartree"),
+}
 
 
 def export(
     source: Input,
     flags: SchemeFlags,
+    qubits: QubitFlags,
     out: Annotated[
         str | None,
         Option(metavar="FILE", help="The file to write.", show_default="hamiltonian.data"),
@@ -39,8 +50,8 @@ def export(
         Option(
             "--format",
             metavar="KIND",
-            help="fermion, qubit, fcidump or npz. Left out, the name of --out decides; else "
-            "fermion.",
+            help="fermion, qubit, pauli (plain text), fcidump or npz. Left out, the name of --out "
+            "decides; else qubit with --mapping or --taper, and fermion without.",
         ),
     ] = None,
     frame: Annotated[
@@ -57,13 +68,16 @@ def export(
     ] = 0.0,
     json: Json = False,
 ) -> None:
-    """Write the Hamiltonian for openfermion.load_operator, or as an FCIDUMP or .npz."""
+    """Write the Hamiltonian for openfermion.load_operator, or as a Pauli list, FCIDUMP or .npz."""
     from nonorth2q.interop.saving import format_of, save
+    from nonorth2q.numeric.qubits.reference import reference_determinant
 
-    format = format or Format((out and format_of(out)) or Format.FERMION)
-    is_operator = format in (Format.FERMION, Format.QUBIT)
-    asked = f"hamiltonian.{'data' if is_operator else format}" if out is None else out
-    name = f"{asked}.data" if is_operator and Path(asked).suffix != ".data" else asked
+    named = out and ("pauli" if out.lower().endswith(".pauli") else format_of(out))
+    format = format or Format(named or ("qubit" if qubits.asks_for_qubits else "fermion"))
+    qubits.require_use_in(format)
+    is_data = format in (Format.FERMION, Format.QUBIT)
+    asked = f"hamiltonian.{'data' if is_data else format}" if out is None else out
+    name = f"{asked}.data" if is_data and Path(asked).suffix != ".data" else asked
     matrix_file = Path(frame) if frame and frame.lower().endswith((".npy", ".npz")) else None
     inputs = source.files() + ([matrix_file] if matrix_file else [])
     require_other_file(asked, inputs)
@@ -72,21 +86,32 @@ def export(
     integrals, chosen, scheme = _in_frame(source, flags, chosen)
 
     result: dict[str, Any] = {"path": str(path), "format": str(format)}
+    # The flags of the frame are checked by the writer, so the reference comes after it.
+    is_operator = format not in (Format.FCIDUMP, Format.NPZ)
+    basis = "lowdin" if chosen is None else chosen
     if is_operator:
-        result |= _write_operator(path, format, integrals, chosen, tolerance, scheme)
+        result |= write_operator(path, format, integrals, basis, scheme, qubits, tolerance)
     else:
         save(integrals, path, format=str(format), basis=chosen, tolerance=tolerance, **scheme)
+    keeps_orbitals = format == Format.NPZ and chosen is None and not scheme
+    modes, energy = reference_determinant(
+        integrals, "biorthogonal" if keeps_orbitals else basis, scheme
+    )
+    result = {"qubits": modes} | result | {"reference_energy": energy}
     if name != asked:
         remark(f"note: the file is {name}, because OpenFermion reads only names that end in .data")
     if flags.measure:
         result["weights"] = scheme["weights"]
     if json:
         print_json(result)
-    else:
-        print(
-            f"wrote {path}"
-            + (f": a {format} operator of {result['terms']} terms" if is_operator else "")
-        )
+        return
+    kind = "qubit" if format == Format.PAULI else format
+    print(
+        f"wrote {path}" + (f": a {kind} operator of {result['terms']} terms" if is_operator else "")
+    )
+    for key, (title, layout) in _SUMMARY.items():
+        if result.get(key) is not None:
+            print(f"  {title:<18}{layout.format(result[key])}")
 
 
 def _in_frame(
@@ -97,9 +122,11 @@ def _in_frame(
     from nonorth2q.orbitals.orthogonalization import SCHEMES
     from nonorth2q.orbitals.overlap import is_singular
 
+    # With an active space, the threshold is that of its mean field.
+    threshold = source.threshold if source.active is None else None
     if frame is None:
         implied = {
-            "canonical": source.threshold,
+            "canonical": threshold,
             "schmidt": flags.order,
             "staged": flags.core,
             "weighted": flags.weights,
@@ -114,39 +141,8 @@ def _in_frame(
     scheme = flags.keywords(integrals, name)
     if name == "canonical" and is_singular(integrals.overlap):
         return above_threshold(integrals), "lowdin", scheme
-    if source.threshold is not None or (name == "canonical" and integrals.threshold):
+    if threshold is not None or (name == "canonical" and integrals.threshold):
         scheme["threshold"] = integrals.threshold
         if name == "canonical":
             integrals = integrals.replace(threshold=None)
     return integrals, frame, scheme
-
-
-def _write_operator(
-    path: Path,
-    format: Format,
-    integrals: "Integrals",
-    frame: "str | Array | None",
-    tolerance: float,
-    scheme: dict[str, Any],
-) -> dict[str, int]:
-    from openfermion.config import EQ_TOLERANCE
-
-    from nonorth2q.interop import openfermion_operators as operators
-    from nonorth2q.theory.hamiltonians import hamiltonian
-
-    convert = operators.to_qubit_operator if format == Format.QUBIT else operators.to_openfermion
-    total = hamiltonian("overlap", bool(integrals.spin_orbitals)) + integrals.constant
-    operator = convert(
-        total, integrals, "lowdin" if frame is None else frame, tolerance=tolerance, **scheme
-    )
-    operators.save_operator(operator, path)
-    small = [abs(value) for value in operator.terms.values() if abs(value) < EQ_TOLERANCE]
-    remark(
-        f"note: openfermion.load_operator drops the terms below {EQ_TOLERANCE:g}"
-        + (
-            f": {len(small)} of these {len(operator.terms)}, whose sizes add up to {sum(small):.1e}"
-            if small
-            else "; this operator has none"
-        )
-    )
-    return {"terms": len(operator.terms), "small_terms": len(small)}

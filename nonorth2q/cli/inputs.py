@@ -37,8 +37,8 @@ class Input:
         str,
         Argument(
             metavar="INPUT",
-            help="An .xyz, FCIDUMP, .npz, PySCF checkpoint, TREXIO or MolecularData file, a "
-            "Crawford folder, an overlap matrix, or the built-in water.",
+            help="An .xyz, Molden, fchk, FCIDUMP, .npz, PySCF checkpoint, TREXIO or MolecularData "
+            "file, a Crawford folder, an overlap matrix, or the built-in water.",
         ),
     ] = "water"
     basis: Annotated[str | None, _flag("The Gaussian basis set of a geometry.", "NAME")] = None
@@ -65,6 +65,14 @@ class Input:
     fragment_charges: Annotated[
         str | None, _flag("The charge of each fragment, as -1,1.", "LIST")
     ] = None
+    active: Annotated[
+        str | None,
+        _flag(
+            "An active space: 6,6 for a count of orbitals; 4,3,5-7 for their numbers, from 0; or "
+            "'6,C 2pz' for atomic orbitals.",
+            "ELECTRONS,ORBITALS",
+        ),
+    ] = None
 
     @property
     def total_spin(self) -> float | None:
@@ -85,9 +93,19 @@ class Input:
         return [Path(name) for name in named if name]
 
     def read(self) -> "Integrals":
-        """The integrals, with the electrons and the M = S that the flags ask for."""
+        """The integrals, with the electrons, the M = S and the active space of the flags."""
+        from nonorth2q.interop.active_spaces import active_space
         from nonorth2q.interop.loading import load
 
+        if self.active is not None:
+            return active_space(
+                self._name,
+                *_active_choice(self.active),
+                basis=self.basis,
+                spin=self.total_spin,
+                total_electrons=self.electrons,
+                **self._keywords(),
+            )
         return self._with_state(load(self._name, self.basis, **self._keywords()))
 
     def read_independent(self) -> "Integrals":
@@ -101,6 +119,8 @@ class Input:
         from nonorth2q.interop.loading import load_as_stored
         from nonorth2q.orbitals.integrals import Integrals
 
+        if self.active is not None:
+            return self.read()
         found = load_as_stored(self._name, self.basis, **self._keywords())
         return self._with_state(found) if isinstance(found, Integrals) else found
 
@@ -145,10 +165,33 @@ def _atom_groups(text: str) -> str | list[list[int]]:
     for group in re.split(r"[/;]|\]\s*,\s*\[", text.strip("[] ")):
         groups.append([])
         for word in group.replace(",", " ").split():
-            span = re.fullmatch(r"(\d{1,6})(?:-(\d{1,6}))?", word)
-            if not span or not (atoms := range(int(span[1]), int(span[2] or span[1]) + 1)):
+            if not (atoms := _span(word)):
                 raise InputError(
                     f"--fragments takes the atoms of each, as 0,1,2/3-5, or bonds, not {text!r}"
                 )
             groups[-1] += atoms
     return groups
+
+
+def _active_choice(text: str) -> tuple[int, int | list[int] | list[str]]:
+    """The value of --active. One bare number is a count; in brackets it names one orbital."""
+    electrons, _, rest = (part.strip() for part in text.strip("() ").partition(","))
+    words = [word.strip("'\" ") for word in rest.strip("[]()").split(",")]
+    spans = [_span(part) for word in words for part in word.split()]
+    if re.fullmatch(r"\d{1,6}", electrons) and all(words):
+        if re.fullmatch(r"\d{1,6}", rest):
+            return int(electrons), int(rest)
+        if all(spans):
+            return int(electrons), [orbital for span in spans for orbital in span]
+        if all(re.search("[a-z]", word, re.I) for word in words):
+            return int(electrons), words
+    raise InputError(
+        "--active takes the electrons and then a count of orbitals, their numbers or their labels, "
+        f"as 6,6 or 4,3,5-7 or '6,C 2pz', not {text!r}"
+    )
+
+
+def _span(word: str) -> range:
+    """The numbers that 3 or 3-5 stands for; none for any other word."""
+    span = re.fullmatch(r"(\d{1,6})(?:-(\d{1,6}))?", word)
+    return range(int(span[1]), int(span[2] or span[1]) + 1) if span else range(0)
