@@ -57,6 +57,8 @@ def call(function: Any, arguments: list[Any]) -> Any:
         raise InputError(f"{function.__name__} takes no list in parentheses")
     if str(function.__module__).endswith("polynomials"):
         _require_small(together, HIGHEST_DEGREE, f"an argument of {function.__name__}")
+    elif function is sympy.binomial:
+        _require_small(together, HIGHEST_POWER, "an argument of binomial")
     elif function is sympy.exp and together.has(sympy.log):
         _require_small(together, HIGHEST_POWER, "an exponent")
     elif function in (sympy.Derivative, sympy.Product) or not (

@@ -104,7 +104,7 @@ class IndexReader:
                 found += [(index, self.scope.space(child.children[0])) for index in waiting]
                 waiting = []
             else:
-                waiting += self.written(child)
+                waiting += self._bound_by(node, child)
         result: dict[str, Index] = {}
         for written, space in [*found, *((index, None) for index in waiting)]:
             name = written.name
@@ -124,6 +124,18 @@ class IndexReader:
                 )
             result[name] = self.new_index(written, Space.GENERAL if space is None else space)
         return result
+
+    def _bound_by(self, summation: Node, word: Node) -> list[Written]:
+        """A printed Σ quotes a long name, so its letters are single even if they spell one."""
+        declared = self.written(word)
+        if summation.children[0] == "sum_":
+            return declared
+        single = list(written_in(word, lambda _: False))
+        if len(single) != len(declared):
+            name = declared[0].name
+            message = f'Σ takes {name} letter by letter; the index of that name is "{name}"'
+            warnings.warn(message, stacklevel=1)
+        return single
 
     @contextmanager
     def binding(self, names: dict[str, Index]) -> Iterator[None]:

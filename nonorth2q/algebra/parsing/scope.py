@@ -87,7 +87,7 @@ class Scope:
         elif isinstance(thing, Tensor):
             self.tensors[thing.name][thing._symbol] = thing
             self.spin_orbitals |= bool(thing._style.spin_orbitals)
-            found.add_tensor(thing._symbol, deep=True)
+            found.add_tensor(thing._symbol)
         elif isinstance(thing, Index):
             if thing.value is None:
                 self.indices[thing.name].add(thing)

@@ -1,6 +1,7 @@
 """LaTeX, for papers and notebooks. A name is always typeset as text, never run as a command."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from itertools import groupby
@@ -31,6 +32,13 @@ _ESCAPES = str.maketrans(
     | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "\n": " ", "\r": " "}
     | {letter: f"\\ensuremath{{\\{word}}}" for letter, word in _GREEK.items()}
 )
+# Each combining accent with its command in math mode and in text.
+_ACCENTS = {
+    "\u0300": ("grave", "`"), "\u0301": ("acute", "'"), "\u0302": ("hat", "^"),
+    "\u0303": ("tilde", "~"), "\u0304": ("bar", "="), "\u0307": ("dot", "."),
+    "\u0308": ("ddot", '"'),
+}  # fmt: skip
+_ACCENTED = re.compile(f"([A-Za-zα-ω])([{''.join(_ACCENTS)}])")
 # Names such as x_1, x^2 and \alpha, which SymPy's own conventions typeset safely.
 _SYMPY_NAME = re.compile(
     rf"([A-Za-z][A-Za-z0-9]*|\\({'|'.join(_GREEK.values())}))([_^][A-Za-z0-9]+|_\{{\w+\}})*"
@@ -49,9 +57,17 @@ def latex_name(name: str) -> str:
         return number + primes
     if stem in _COMMANDS:
         stem = "\\" + _COMMANDS[stem]
+    elif accented := _ACCENTED.fullmatch(unicodedata.normalize("NFD", stem)):
+        stem = f"\\{_ACCENTS[accented[2]][0]}{{{latex_name(accented[1])}}}"
     elif not re.fullmatch("[A-Za-z]", stem):
-        return f"\\text{{{name.translate(_ESCAPES)}}}"
+        return _as_text(name)
     return stem + (f"_{{{number}}}" if number else "") + primes
+
+
+def _as_text(name: str) -> str:
+    text = unicodedata.normalize("NFD", name).translate(_ESCAPES)
+    text = _ACCENTED.sub(lambda found: f"\\{_ACCENTS[found[2]][1]}{{{found[1]}}}", text)
+    return f"\\text{{{unicodedata.normalize('NFC', text)}}}"
 
 
 def latex_ladder(dagger: bool, power: int, indices: str) -> str:
@@ -87,8 +103,9 @@ class LatexNotation(Notation):
     def index(self, label: int, *, tilde: bool = False) -> str:
         name = name_of(label)
         text = latex_name(name)
-        if name in _GREEK.values() and name in map(_GREEK.get, self._index_names):
-            text = f"\\text{{{name}}}"  # beside μ, an index that is called mu
+        is_spelled_twin = name in _GREEK.values() and name in map(_GREEK.get, self._index_names)
+        if is_spelled_twin or text.startswith(r"\tilde"):
+            text = _as_text(name)  # mu beside μ, or a name that would look like a reciprocal index
         elif name in "↑↓" and not is_value(label):
             text = f"\\underline{{{text}}}"
         text = f"\\tilde{{{text}}}" if tilde else text

@@ -35,6 +35,7 @@ R T
 """
 
 
+@pytest.mark.filterwarnings("ignore:Σ")
 @settings(max_examples=40, deadline=None, derandomize=True)
 @given(st.integers(0, 2**32).map(kinds.random_expression) | st.sampled_from(kinds.namesakes()))
 def test_whatever_prints_is_read_back(x):
@@ -101,6 +102,12 @@ def test_the_ascii_spelling(text, expected):
 def test_a_printed_sum_is_over_all_orbitals_whatever_was_declared():
     with pytest.warns(UserWarning, match="runs over all orbitals"):
         assert nq.parse("Σ_i f[i,i]", i) == nq.Sum(f[p, p], p)
+
+
+def test_a_long_name_does_not_capture_the_letters_of_a_sum():
+    x = nq.Sum(f[i, j], i, j) * f[*nq.indices("ij"), 0]
+    with pytest.warns(UserWarning, match="letter by letter"):
+        assert nq.parse(str(x), x) == x
 
 
 def test_the_users_own_tensor_goes_before_an_integral():

@@ -70,6 +70,7 @@ def test_tex_finds_no_line_too_long(doubles, tmp_path):
     ("x", "expected"),
     [
         (nq.Tensor("l2", 4)[i, j, a, b], "l^{ij}_{ab}"),
+        (nq.Tensor("F\u0303", 2)[i, j], r"\tilde{F}_{ij}"),
         (nq.Tensor("r2", 3)[a, i, j], "r^{a}_{ij}"),
         (nq.expectation(nq.E((i, j), (a, b)), "state"), r"\gamma^{ij}_{ab}"),
         (
