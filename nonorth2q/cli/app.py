@@ -7,7 +7,7 @@ import typer
 from typer.core import TyperCommand, TyperGroup
 
 from nonorth2q import __version__
-from nonorth2q.cli import check, export, orthogonalize, solve, srh
+from nonorth2q.cli import check, derive, export, orthogonalize, solve, srh, verify
 from nonorth2q.cli.options import with_groups_expanded
 from nonorth2q.cli.output import reporting_errors
 from nonorth2q.cli.streams import patient_streams
@@ -40,6 +40,8 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "token_normalize_func": str.lower},
 )
 _COMMANDS: list[Callable[..., None]] = [
+    derive.derive,
+    verify.verify,
     check.check,
     export.export,
     solve.solve,

@@ -58,7 +58,8 @@ class Operation:
         bool, Option("--normalized", help="Divide that trace by the number of states.")
     ] = False
 
-    def __post_init__(self) -> None:
+    def require_consistent(self) -> None:
+        """Refuse flags that do not go together."""
         if sum(map(bool, (self.vacuum, self.mean, self.trace))) > 1:
             raise InputError("choose one of --vacuum, --mean and --trace")
         if self.normalized and not self.trace:
@@ -101,6 +102,7 @@ def derive(
     """Bring a formula into normal order, or take its mean or its trace."""
     from nonorth2q.interop.files import replacing
 
+    operation.require_consistent()
     path = destination(out, formula.files())
     forms = {name for name, flag in {"latex": latex, "code": code, "json": json}.items() if flag}
     if len(forms) > 1:

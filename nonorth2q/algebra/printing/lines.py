@@ -15,7 +15,7 @@ _OPENING = re.compile(r"[{(\[]|\\\{|\\langle|\\begin.*")
 _CLOSING = re.compile(r"[})\]]|\\\}|\\rangle|\\end.*")
 _BEGINS_TERM = re.compile(r"[-+=] |\\q?quad|\\(pm|mp) ")
 # No line may end with one of these, or begin with one of those.
-_BINDS_NEXT = re.compile(r"(^|\s)([-+=]|\\(sum|prod|int)\S*( .*\})?|\\[a-z]+|P\(.*\))$")
+_BINDS_NEXT = re.compile(r"[-+=]|\\(sum|prod|int).*|\\[a-z]+|P\(.*\)")
 _BINDS_LAST = re.compile(r"[\^_/,.]|\\(cdot|times|right)")
 
 
@@ -67,7 +67,7 @@ def _is_between_terms(before: str, after: str) -> bool:
 
 
 def _is_between_factors(before: str, after: str) -> bool:
-    return not _BINDS_NEXT.search(before) and not _BINDS_LAST.match(after)
+    return not _BINDS_NEXT.fullmatch(before) and not _BINDS_LAST.match(after)
 
 
 def _outermost(latex: str) -> Iterator[re.Match[str]]:
@@ -86,12 +86,14 @@ def _outermost(latex: str) -> Iterator[re.Match[str]]:
 
 
 def _split(latex: str, may_break: Callable[[str, str], bool]) -> list[str]:
-    pieces, start = [], 0
+    """Cut at the outermost blanks that are allowed, given the word before and the text after."""
+    pieces, start, word_start = [], 0, 0
     for token in _outermost(latex):
-        before, after = latex[start : token.start()], latex[token.end() : token.end() + 8]
-        if token[0] == " " and before.strip() and may_break(before.rstrip(), after):
-            pieces.append(before)
-            start = token.end()
+        if token[0] == " " and (word := latex[word_start : token.start()].strip()):
+            word_start = token.end()
+            if may_break(word, latex[word_start : word_start + 8]):
+                pieces.append(latex[start : token.start()])
+                start = word_start
     return [*pieces, latex[start:]]
 
 

@@ -14,7 +14,7 @@ from nonorth2q.algebra.term.scalars import OCCUPIED_COUNT, SPIN, K, N
 
 TILDE = "\N{COMBINING TILDE}"
 RAISED = "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"
-LETTER = rf"[^\W\d_{RAISED}¼-¾⅐-⅞]"
+LETTER = rf"[^\W\d_{RAISED}\u00bc-\u00be\u2150-\u215e]"  # nor a fraction such as ½
 NAME = rf"{LETTER}(?:_*(?:{LETTER}|[0-9\u0300-\u036f]))*'*"
 PART = rf"[^\W{RAISED}]+"
 

@@ -45,9 +45,10 @@ def test_tex_finds_no_line_too_long(doubles, tmp_path):
         nq.blocks(nq.hamiltonian()),
         (polynomial + 1) / (polynomial + x) * f[p, q],
         sympy.sqrt(polynomial) + 1,
+        nq.Sum(f[i, a] * f[p, q] ** 30, i, a, p),
     ]
     pages = [
-        rf"\begin{{minipage}}{{{width * 5}pt}}"
+        rf"\begin{{minipage}}{{{width * 5 + 10}pt}}"  # the formulas are indented by 10 pt
         + nq.latex(case, width, left="X", environment="formula")
         + r"\end{minipage}\par"
         for width in (48, 80)
