@@ -209,6 +209,8 @@ def test_a_missing_core_potential_is_refused(tmp_path, marks):
         (1, r"(?m)^   2 .*", " 2 0.7", "not normalized"),
         (1, r"(?s)( Sym.*?)(?= Sym)", r"\1\1", "not orthonormal"),
         (1, r"Occup= +2", "Occup= 7", "occupations"),
+        (1, r"Occup=.*", "", "lacks the Occup="),
+        (2, r"(Shell types.*\n *)0", r"\g<1>12", "angular momentum 12"),
         (2, r"(?s)(Alpha MO.{200}).*", r"\1", "cut short"),
         (2, r"\n.*", "\nSP UHF 6-31G", "no 'Beta Orbital Energies'"),
         (2, r"\Z", "Number of translation vectors   I   3\n", "periodic"),

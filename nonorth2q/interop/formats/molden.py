@@ -48,10 +48,13 @@ def plain_molden(text: str) -> str:
         lines += [f"{atom} 0", f"{_LETTERS[momentum]} {len(primitives)} 1.0"]
         lines += [*(f"{exponent!r} {weight!r}" for exponent, weight in primitives), ""]
     lines.append("[MO]")
+    stated = {key for header, _ in orbitals for key in ("occup", "spin") if key in header}
     for header, coefficients in orbitals:
         first = min(header.values())[0]
         if not coefficients or max(coefficients) > size:
             raise LineError(first, f"this orbital does not fit the {size} functions of [GTO]")
+        if missing := stated - header.keys():
+            raise LineError(first, f"this orbital lacks the {min(missing).title()}= of the others")
         line, spin = header.get("spin", (first, "alpha"))
         if spin.lower() not in ("alpha", "beta"):
             raise LineError(line, f"the spin is Alpha or Beta, not {spin!r}")

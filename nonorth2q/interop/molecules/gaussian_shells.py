@@ -35,6 +35,8 @@ def basis_of(data: Any) -> Basis:
     for shell in shells:
         if not 0 <= shell.icenter < len(data.atnums):
             raise InputError(f"a shell lies on atom {shell.icenter + 1}, which does not exist")
+        if (shell.angmoms[0], shell.kinds[0]) not in segmented.conventions:
+            raise InputError(f"a shell has the angular momentum {shell.angmoms[0]}, too high a one")
         if not (shell.exponents > 0).all() or not 0 < _norm(shell) < np.inf:
             raise InputError(f"a shell of atom {shell.icenter + 1} has no finite, nonzero norm")
     order = sorted(range(len(shells)), key=lambda n: (shells[n].icenter, shells[n].angmoms[0]))
