@@ -72,6 +72,8 @@ from .numeric.codegen.source import to_code as to_code
 from .numeric.determinants.linear_operators import linear_operator as linear_operator
 from .numeric.determinants.matrix_elements import matrix_element as matrix_element
 from .numeric.formulas.evaluation import evaluate as evaluate
+from .numeric.fragments.chemical import chemical_hamiltonian as chemical_hamiltonian
+from .numeric.fragments.interaction import interaction as interaction
 from .numeric.weights.fitting import fit_weights as fit_weights
 from .orbitals.bases import overlap_series as overlap_series
 from .orbitals.bases import overlapping_pairs as overlapping_pairs

@@ -3,6 +3,7 @@
 import numbers
 import os
 import re
+import zipfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -129,6 +130,11 @@ def molecule_behind(
         source, _Options(basis=basis, charge=charge, unit=unit), may_be_stored=False
     ) as found:
         return found if isinstance(found, Molecule) else None
+
+
+def keeps_fragments(path: PathLike) -> bool:
+    """Whether a file is an archive, whose fragments are stored and cannot be chosen on loading."""
+    return Path(path).is_file() and zipfile.is_zipfile(path)
 
 
 class _Options:

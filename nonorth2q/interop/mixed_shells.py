@@ -8,7 +8,7 @@ from nonorth2q.interop.molecules.fragments import AtomGroups
 from nonorth2q.interop.molecules.mean_fields import repulsion_integrals
 from nonorth2q.interop.molecules.molecule import Molecule
 from nonorth2q.interop.pyscf_molecules import integrals_of
-from nonorth2q.orbitals.deferred import DeferredEri
+from nonorth2q.orbitals.fields import DirectEri, Field
 from nonorth2q.orbitals.integrals import Integrals
 
 
@@ -28,16 +28,22 @@ def mixed_integrals(
         molecule, fragments=fragments, fragment_charges=fragment_charges, threshold=1e-12
     )
     eri = repulsion_integrals(scf.hf.SCF(mol), whole.orbitals)
-    assert isinstance(eri, DeferredEri)
+    assert isinstance(eri, DirectEri)
+
+    def new_field() -> Field:
+        field = eri.new_field()
+        return lambda D, share: functions.T @ field(functions @ D @ functions.T, share) @ functions
+
     labels = _labels(molecule)
     return (
         whole.replace(eri=None)
         .transform(functions)
         .replace(
-            eri=DeferredEri(
+            eri=DirectEri(
                 len(labels),
                 lambda: eri.transformed(functions),
                 lambda C: eri.transformed(functions @ C),
+                new_field=new_field,
             ),
             labels=labels,
             atoms=[int(label.split()[0]) for label in labels],

@@ -25,6 +25,8 @@ class Fragment:
         electrons: their number, or None where it is not known which fragments hold a charge.
         attraction: V_A over all the orbitals, from its nuclei and their core potentials.
         repulsion: the repulsion among its own nuclei.
+        outer_repulsion: that between its nuclei and all the others. Left out, it is taken from
+            the constant, which must then be the nuclear repulsion alone.
 
     Examples:
         >>> oxygen, hydrogens = nq.load("water", fragments=[[0], [1, 2]]).fragments
@@ -37,17 +39,17 @@ class Fragment:
     electrons: int | None
     attraction: Array
     repulsion: float
+    outer_repulsion: float | None = None
 
     def __post_init__(self) -> None:
-        repulsion = as_array(self.repulsion, "the repulsion of a fragment")
-        if repulsion.shape or repulsion.dtype != float:
-            raise InputError("the repulsion of a fragment must be one real number")
+        outer = self.outer_repulsion
         vars(self).update(
             orbitals=tuple(as_count(n, "an orbital of a fragment") for n in self.orbitals),
             atoms=tuple(as_count(n, "an atom of a fragment") for n in self.atoms),
             electrons=None if self.electrons is None else as_count(self.electrons, "electrons"),
             attraction=as_array(self.attraction, "the attraction of a fragment"),
-            repulsion=float(repulsion),
+            repulsion=_as_repulsion(self.repulsion),
+            outer_repulsion=None if outer is None else _as_repulsion(outer),
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -56,6 +58,13 @@ class Fragment:
     def __repr__(self) -> str:
         electrons = "" if self.electrons is None else f", {self.electrons} electrons"
         return f"<Fragment: atoms {list(self.atoms)}, {len(self.orbitals)} orbitals{electrons}>"
+
+
+def _as_repulsion(value: object) -> float:
+    number = as_array(value, "the repulsion of a fragment")
+    if number.shape or number.dtype != float:
+        raise InputError("the repulsion of a fragment must be one real number")
+    return float(number)
 
 
 def require_partition(groups: Iterable[Iterable[int]], count: int, noun: str) -> None:

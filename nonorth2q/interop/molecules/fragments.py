@@ -29,14 +29,30 @@ def fragments_of(
     kinetic, spans = mol.intor_symmetric("int1e_kin"), mol.aoslice_by_atom()[:, 2:]
     fragments = []
     for atoms, count in zip(members, _electrons(nuclear, charges, electrons), strict=True):
-        alone, others = mol.copy(), ~np.isin(np.arange(mol.natm), atoms)
-        alone._atm[others, gto.CHARGE_OF] = 0
-        alone._atm[others, gto.NUC_MOD_OF] = gto.NUC_POINT
-        alone._ecpbas = alone._ecpbas[np.isin(alone._ecpbas[:, gto.ATOM_OF], atoms)]
+        is_own = np.isin(np.arange(mol.natm), atoms)
+        alone = _with_only(mol, is_own)
         orbitals = tuple(n for atom in atoms for n in range(*spans[atom]))
         attraction = scf.hf.get_hcore(alone) - kinetic
-        fragments.append(Fragment(orbitals, tuple(atoms), count, attraction, gto.energy_nuc(alone)))
+        inner, rest, whole = map(gto.energy_nuc, (alone, _with_only(mol, ~is_own), mol))
+        outer = whole - inner - rest
+        fragments.append(Fragment(orbitals, tuple(atoms), count, attraction, inner, outer))
     return fragments
+
+
+def _with_only(mol: Any, is_kept: Array) -> Any:
+    """A copy in which the other atoms are ghosts, without nuclei or core potentials."""
+    from pyscf import gto
+
+    alone = mol.copy()
+    alone._atm[~is_kept, gto.CHARGE_OF] = 0
+    alone._atm[~is_kept, gto.NUC_MOD_OF] = gto.NUC_POINT
+    alone._ecpbas = alone._ecpbas[is_kept[alone._ecpbas[:, gto.ATOM_OF]]]
+    # PySCF finds a GTH pseudopotential by the label of its atom.
+    alone._atom = [
+        (label if kept else "X", place)
+        for (label, place), kept in zip(mol._atom, is_kept, strict=True)
+    ]
+    return alone
 
 
 def _is_list(value: object) -> bool:

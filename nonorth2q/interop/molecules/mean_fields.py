@@ -1,6 +1,7 @@
 """The Hamiltonian of a PySCF mean-field object, and what of that object is no Hamiltonian."""
 
 import warnings
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from nonorth2q.errors import InputError
 from nonorth2q.interop.molecules.molecule import Molecule, import_gto
 from nonorth2q.orbitals.arrays import Array
 from nonorth2q.orbitals.deferred import DeferredEri
+from nonorth2q.orbitals.fields import DirectEri, Field
 
 _BEYOND_INTEGRALS = (
     "get_jk",
@@ -86,7 +88,8 @@ def repulsion_integrals(field: Any, size: int) -> DeferredEri | Array | None:
     """
     from pyscf import ao2mo
 
-    mol, held = field.mol.copy(), field._eri
+    mol, held, fitting = field.mol.copy(), field._eri, None
+    mol.verbose = 0
     if _is_fitted(field):
         fitting = field.with_df.copy()
         fitting.mol = mol
@@ -103,8 +106,23 @@ def repulsion_integrals(field: Any, size: int) -> DeferredEri | Array | None:
             f"the mean field has {size} orbitals and its molecule {mol.nao_nr()}, so it needs its "
             "own two-electron integrals in _eri"
         )
-    return DeferredEri(
+    return DirectEri(
         size,
         lambda: ao2mo.restore(1, packed(), size),
         lambda C: ao2mo.restore(1, over(C), C.shape[1]),
+        new_field=partial(_new_field, mol, fitting, None if fitting else held),
     )
+
+
+def _new_field(mol: Any, fitting: Any, held: Array | None) -> Field:
+    """PySCF's Fock build, which keeps packed integrals if they fit, and else recomputes them."""
+    from pyscf import scf
+
+    builder = scf.hf.RHF(mol)
+    builder._eri = held
+
+    def field(density: Array, exchange_share: float) -> Array:
+        coulomb, exchange = fitting.get_jk(density) if fitting else builder.get_jk(mol, density)
+        return np.asarray(coulomb - exchange_share * exchange)
+
+    return field

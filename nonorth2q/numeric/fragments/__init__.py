@@ -1,0 +1,1 @@
+"""Molecules made of fragments: the chemical Hamiltonian, and interaction energies."""
