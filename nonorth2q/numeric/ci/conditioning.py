@@ -19,7 +19,10 @@ WORTH_A_WARNING = 1e-8
 NOISE = 1e-2
 # Integral programs and index transformations lose a few units in the last place.
 _ROUNDING = 4 * EPSILON
-_REMEDY = "Drop the nearly dependent directions of S with threshold= (--threshold), such as 1e-6"
+_REMEDY = (
+    "Drop the nearly dependent directions of S with threshold= (--threshold), such as 1e-6, or "
+    "more of them with a larger one"
+)
 
 
 def kept_frame(overlap: Array, threshold: float | None) -> Array:

@@ -85,7 +85,7 @@ def count_by_parts(parts: Any, names: list[str], *lengths: int) -> int:
 
 
 def count_by_shapes(occupied: Any, *arrays: tuple[Array, str]) -> int:
-    """The one number of orbitals for which each array is either full or just the named block."""
+    """The number of orbitals for which each array is either full or just the named block."""
     holes = len(occupied) if np.ndim(occupied) else occupied
     lengths = {n + extra for array, _ in arrays for n in array.shape for extra in (0, holes)}
     fitting = []
@@ -101,8 +101,11 @@ def count_by_shapes(occupied: Any, *arrays: tuple[Array, str]) -> int:
     if not fitting:
         raise ValueError(f"{shapes} fit no number of orbitals: an array has no block of its axes")
     if len(fitting) > 1:
-        raise ValueError(f"{shapes} fit {fitting[0]} orbitals and {fitting[1]}: give orbitals=")
-    return int(fitting[0])
+        from warnings import warn
+
+        choice = f"{fitting[0]} orbitals and {fitting[-1]}, and are read as blocks of the latter"
+        warn(f"{shapes} fit {choice}: give orbitals=", stacklevel=3)
+    return int(fitting[-1])
 
 
 def block(

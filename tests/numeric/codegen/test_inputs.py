@@ -51,10 +51,10 @@ def test_any_choice_of_occupied_orbitals(occupied):
     assert_as_evaluate(t[a, i], (a, i), {"t": F}, occupied)
 
 
-def test_a_block_that_could_be_the_full_array_is_not_guessed():
+def test_a_block_that_could_be_the_full_array_is_named_in_a_warning():
     function, ones = compiled(nq.Sum(f[i, a] * t[a, i], i, a)), np.ones((2, 2))
-    with pytest.raises(ValueError, match="fit 2 orbitals and 4: give orbitals="):
-        function(ones, ones, 2)
+    with pytest.warns(UserWarning, match="fit 2 orbitals and 4, and are read as blocks"):
+        assert function(ones, ones, 2) == 4
     assert [function(ones, ones, 2, orbitals=count) for count in (2, 4)] == [0, 4]
     assert function(np.ones((4, 4)), ones, 2) == 4
     assert function(np.ones((2, 3)), np.ones((3, 2)), 2) == 6
