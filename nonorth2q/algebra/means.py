@@ -35,15 +35,16 @@ def pair_mean(x: Expression, executor: Executor | None, max_terms: int) -> Expre
     """⟨L|x|R⟩/⟨L|R⟩ for two determinants, in their transition density rho."""
     terms = conserving_part(x, executor, max_terms)._terms
     rule = partial(density_lines, _DENSITY, _SPIN_DENSITY)
-    tallies = closed(terms, rule, Work(executor, max_terms), "Pairing")
+    tallies = closed(terms, rule, {}, Work(executor, max_terms))
     sums = ((term, tidy(sum(tally.values()))) for term, tally in tallies.items())
     return Expression({term: value for term, value in sums if value != 0}, x._style)
 
 
 def operands_of(x: Expression) -> list[Expression]:
     """The different sums of which x is the product, as far as it is not yet multiplied out."""
-    operands = x.operands if isinstance(x, Product) else (x._terms,)
-    return [Expression(terms, x._style) for terms in {id(t): t for t in operands}.values()]
+    if not isinstance(x, Product):
+        return [x]
+    return [Expression(terms, x._style) for terms in {id(t): t for t in x.operands}.values()]
 
 
 def conserving_part(
@@ -65,18 +66,19 @@ def traced(
 
     Every term of x must be an E, or have all its spins written out, and keep the electrons'
     number. It is multiplied by the `weight` of the up and the down electrons that it takes.
+    The `values` replace symbols in x and in the closed sums, but not in the weights.
     """
+    terms = {term: substituted(c, values) for term, c in x._terms.items()}
     # Each line handles many coefficients, and ints are several times faster than fractions.
-    common = lcm(*{c.denominator for c in x._terms.values() if isinstance(c, Fraction)})
-    terms = {term: tidy(c * common) for term, c in x._terms.items()}
-    tallies = closed(terms, trace_lines, Work(executor, max_terms), "Tracing")
+    common = lcm(*{c.denominator for c in terms.values() if isinstance(c, Fraction)})
+    terms = {term: tidy(c * common) for term, c in terms.items()}
+    tallies = closed(terms, trace_lines, values, Work(executor, max_terms))
     keys = sorted({key for tally in tallies.values() for key in tally})
     combine, share = combiner([weight(*key[:2]) for key in keys]), Fraction(1, common)
 
     groups: dict[tuple[tuple[Scalar, type], ...], Terms] = defaultdict(dict)
     for term, tally in tallies.items():
-        # The values go in last, because each closed loop of orbital indices brings a factor of K.
-        counts = [substituted(tidy(tally.get(key, 0) * share), values) for key in keys]
+        counts = [tidy(tally[key] * share) if key in tally else 0 for key in keys]
         groups[tuple([(count, type(count)) for count in counts])][term] = 1  # 1.0 is not 1 here
     sums: list[Terms] = [{}]
     with progress("Counting states", len(groups)) as advance:

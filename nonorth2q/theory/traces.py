@@ -121,7 +121,10 @@ def trace(
     given = {K: orbitals, N: electrons, SPIN: spin}
     values = {symbol: value for symbol, value in given.items() if value != symbol}
     rank = inf if _is_symbolic(electrons) else as_count(electrons, "electrons")
-    sums = [normal_order(y, executor=executor, max_terms=max_terms) for y in operands_of(x)]
+    operands = operands_of(x)
+    sums = [normal_order(y, executor=executor, max_terms=max_terms) for y in operands]
+    if operands[0] is x:
+        (x,) = sums
     if any(_spin_fault(y) for y in sums):  # their product can still be spin-free
         sums = [x := normal_order(x, executor=executor, max_terms=max_terms)]
         if fault := _spin_fault(x):

@@ -185,7 +185,7 @@ def test_the_fourth_power_of_the_hamiltonian():
 def test_a_high_rank_is_traced_if_its_terms_are_few_and_else_refused_at_once():
     # Twelve different orbitals hold one electron each, in any of the Catalan number of singlets.
     assert nq.trace(nq.E(range(12), range(12)), 12, 12, 0) == 132
-    assert nq.trace(nq.number_operator() ** 12, 9, 12, 1, normalized=True) == 12**12
+    assert nq.trace(nq.number_operator() ** 6, 9, 12, 1, normalized=True, max_terms=50) == 12**6
     names = nq.indices(" ".join(f"n{number}" for number in range(24)))
     free = nq.E(names[:12], names[12:])
     summed = nq.Sum(nq.Tensor("w", 24)[names] * free, *names)

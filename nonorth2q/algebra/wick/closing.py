@@ -16,7 +16,7 @@ from nonorth2q.algebra.term.canonical import canonical
 from nonorth2q.algebra.term.collector import Work
 from nonorth2q.algebra.term.contraction import contract
 from nonorth2q.algebra.term.labels import FIXED, NO_SPIN, SPIN, SPIN_VALUES, name_label
-from nonorth2q.algebra.term.scalars import Scalar
+from nonorth2q.algebra.term.scalars import Scalar, substituted, tidy
 from nonorth2q.algebra.term.style import BIORTHOGONAL, spell_in_frame
 from nonorth2q.algebra.term.symbols import Symbol, overlap_symbol
 from nonorth2q.algebra.term.terms import Ladder, Ladders, Term, Terms
@@ -26,14 +26,18 @@ Tally: TypeAlias = dict[tuple[int, int, int], Scalar]
 Count: TypeAlias = Callable[[Tally], Iterable[tuple[tuple[int, int, int], Scalar]]]
 # A term with one more line, the labels that this makes equal, its sign, and how it is counted.
 Line: TypeAlias = tuple[Term, list[tuple[int, int]], int, Count]
+Sizes: TypeAlias = dict[Scalar, Scalar]
 Rule: TypeAlias = Callable[[Term], Iterator[Line]]
 
 _LOOP = name_label("loop", SPIN)  # the spin that the lines of the open loop share
 _BATCH = 64
 
 
-def closed(terms: Terms, rule: Rule, work: Work, description: str) -> dict[Term, Tally]:
-    """What is left when `rule` has paired all the ladders of terms with as many of each kind."""
+def closed(terms: Terms, rule: Rule, sizes: Sizes, work: Work) -> dict[Term, Tally]:
+    """What is left when `rule` has paired all the ladders of terms with as many of each kind.
+
+    A closed loop of orbital indices brings a factor such as K, for which `sizes` may have a value.
+    """
     levels: dict[int, dict[Term, Tally]] = defaultdict(dict)
     for term, coefficient in terms.items():
         levels[len(term[1]) // 2][term] = {(0, 0, 0): coefficient}
@@ -46,8 +50,8 @@ def closed(terms: Terms, rule: Rule, work: Work, description: str) -> dict[Term,
     for rank in range(max(levels, default=0), 0, -1):
         jobs, lower = list(levels.pop(rank, {}).items()), levels[rank - 1]
         batches = [jobs[start : start + _BATCH] for start in range(0, len(jobs), _BATCH)]
-        title = f"{description} rank {rank}"
-        with closing(work.results(partial(_with_one_more_line, rule), batches, title)) as parts:
+        draw = partial(_with_one_more_line, rule, sizes)
+        with closing(work.results(draw, batches, f"Pairing rank {rank}")) as parts:
             for part in parts:
                 for term, tally in part.items():
                     _add(lower.setdefault(term, {}), tally.items(), 1)
@@ -59,21 +63,22 @@ def closed(terms: Terms, rule: Rule, work: Work, description: str) -> dict[Term,
 def _estimate(term: Term, rule: Rule) -> int:
     """About how many terms one term becomes, from the forks along one path to its end."""
     count = 1
-    while term[1] and (forks := list(_with_one_more_line(rule, [(term, {})]))):
+    while term[1] and (forks := list(_with_one_more_line(rule, {}, [(term, {})]))):
         # Two ways to go on are what a power of one operator has, and these meet again.
         count *= len(forks) if len(forks) > 2 else 1
         term = forks[-1]
     return count
 
 
-def _with_one_more_line(rule: Rule, jobs: list[tuple[Term, Tally]]) -> dict[Term, Tally]:
+def _with_one_more_line(rule: Rule, sizes: Sizes, jobs: list[tuple[Term, Tally]]) -> dict[Term, Tally]:
     found: dict[Term, Tally] = {}
-    for start, tally in jobs:
+    for start, untidy in jobs:
+        tally = {key: tidy(value) for key, value in untidy.items()}
         for spelling, equal, sign, count in rule(start):
             term, scale = contract(spelling, equal)
             term, parity = canonical(term) if scale else (term, 0)
             if parity:
-                _add(found.setdefault(term, {}), count(tally), scale * (sign * parity))
+                _add(found.setdefault(term, {}), count(tally), substituted(scale, sizes) * (sign * parity))
     return found
 
 
