@@ -5,13 +5,13 @@ from collections.abc import Callable
 from concurrent.futures import Executor
 from fractions import Fraction
 from functools import partial
-from math import inf, lcm
+from math import inf
 
 import sympy
 
 from nonorth2q.algebra.expression import Expression, Product, Tensor
 from nonorth2q.algebra.ordering import ordered_terms
-from nonorth2q.algebra.term.collector import Work, added
+from nonorth2q.algebra.term.collector import Work, added, as_whole_numbers
 from nonorth2q.algebra.term.combinations import combiner
 from nonorth2q.algebra.term.scalars import Scalar, substituted, tidy
 from nonorth2q.algebra.term.terms import Terms
@@ -68,10 +68,7 @@ def traced(
     number. It is multiplied by the `weight` of the up and the down electrons that it takes.
     The `values` replace symbols in x and in the closed sums, but not in the weights.
     """
-    terms = {term: substituted(c, values) for term, c in x._terms.items()}
-    # Each line handles many coefficients, and ints are several times faster than fractions.
-    common = lcm(*{c.denominator for c in terms.values() if isinstance(c, Fraction)})
-    terms = {term: tidy(c * common) for term, c in terms.items()}
+    terms, common = as_whole_numbers({t: substituted(c, values) for t, c in x._terms.items()})
     tallies = closed(terms, trace_lines, values, Work(executor, max_terms))
     keys = sorted({key for tally in tallies.values() for key in tally})
     combine, share = combiner([weight(*key[:2]) for key in keys]), Fraction(1, common)

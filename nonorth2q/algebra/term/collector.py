@@ -5,7 +5,9 @@ from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import Executor, Future
 from contextlib import closing
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import partial
+from math import lcm
 from typing import TypeVar
 
 from nonorth2q.algebra.term.budget import MAX_TERMS, too_many_terms
@@ -71,6 +73,27 @@ def added(*sums: Terms) -> Terms:
             if total[term] == 0:
                 del total[term]
     return total
+
+
+def as_whole_numbers(terms: Terms) -> tuple[Terms, int]:
+    """A sum of fractions as ints, which are many times faster, and their common denominator."""
+    if not {int, Fraction}.issuperset(map(type, terms.values())):
+        return terms, 1
+    common = lcm(*{value.denominator for value in terms.values()})
+    if not 1 < common < 2**64:
+        return terms, 1
+    return {t: value.numerator * (common // value.denominator) for t, value in terms.items()}, common
+
+
+def divided(terms: Terms, divisor: int) -> Terms:
+    """A canonical sum over a whole number."""
+    if divisor == 1:
+        return terms
+    share = Fraction(1, divisor)
+    return {
+        term: tidy(Fraction(value, divisor) if type(value) is int else value * share)
+        for term, value in terms.items()
+    }
 
 
 def multiplied(left: Terms, right: Terms, max_terms: int) -> Terms:

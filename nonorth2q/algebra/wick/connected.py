@@ -4,9 +4,10 @@ from collections.abc import Iterator
 from fractions import Fraction
 from functools import partial
 from math import factorial, perm, prod
+from operator import le, sub
 from typing import NamedTuple
 
-from nonorth2q.algebra.term.collector import Collector, Work
+from nonorth2q.algebra.term.collector import Collector, Work, as_whole_numbers, divided
 from nonorth2q.algebra.term.scalars import Scalar
 from nonorth2q.algebra.term.terms import Factors, Ladders, Term, Terms, first_unused
 from nonorth2q.algebra.wick.crossings import Crossing, Ordered
@@ -28,9 +29,10 @@ def transformed(h: Terms, t: Terms, order: int, most_creators: int | None, work:
     # Each T in a diagram needs summed labels of its own, and takes at least one line from H.
     stride = max(map(first_unused, [*h, *t]), default=0)
     depth = min(order, max((FERMI.creating(ladders).count(False) for _, ladders in h), default=0))
+    (h, h_divisor), (t, t_divisor) = as_whole_numbers(h), as_whole_numbers(t)
     originals = [Ordered.of(term, coefficient, FERMI) for term, coefficient in t.items()]
     copies = [[part.moved(stride * (level + 1)) for part in originals] for level in range(depth)]
-    expand = partial(_add_diagrams, copies, most_creators)
+    expand = partial(_add_diagrams, copies, (h_divisor, t_divisor), most_creators)
     return work.gather(expand, list(h.items()), "Connecting")
 
 
@@ -71,19 +73,16 @@ def _multisets(
         yield ()
     if not depth or not any(free):
         return
-    for position, option in enumerate(options):
-        if option.open_legs > room:
-            continue
-        left = [count - taken for count, taken in zip(free, option.taken, strict=False)]
-        if min(left) >= 0:
-            rests = _multisets(
-                options[position:], left, depth - 1, room - option.open_legs, complete
-            )
-            yield from ((option, *rest) for rest in rests)
+    fitting = [x for x in options if x.open_legs <= room and all(map(le, x.taken, free))]
+    for position, option in enumerate(fitting):
+        left = list(map(sub, free, option.taken))
+        for rest in _multisets(fitting[position:], left, depth - 1, room - option.open_legs, complete):
+            yield (option, *rest)
 
 
 def _add_diagrams(
     copies: list[list[Ordered]],
+    divisors: tuple[int, int],
     most_creators: int | None,
     job: tuple[Term, Scalar],
     total: Collector,
@@ -101,7 +100,7 @@ def _add_diagrams(
         classes: list[list[int]] = []
         pattern: list[tuple[int, int, int]] = []
         coefficient, free, is_plain = h.coefficient, sizes, h.is_plain
-        ways = divisor = 1
+        ways, divisor = 1, divisors[0]
         for level, option in enumerate(chosen):
             part = copies[level][option.part]
             pattern += [(m, n + len(classes), lines) for m, n, lines in option.pattern]
@@ -111,20 +110,23 @@ def _add_diagrams(
             is_plain &= part.is_plain
             coefficient *= part.coefficient
             ways *= option.ways * prod(map(perm, free, option.taken))
-            divisor *= option.orderings * chosen[: level + 1].count(option)
-            free = [count - taken for count, taken in zip(free, option.taken, strict=False)]
+            divisor *= divisors[1] * option.orderings * chosen[: level + 1].count(option)
+            free = list(map(sub, free, option.taken))
         pairing = Pairing.of(tuple(pattern), h.annihilator_side.classes, classes, 1)
         crossing = Crossing(h.factors, factors, h.creators, h.annihilators, creators, (), is_plain)
-        crossing.add_to(total, pairing, coefficient * Fraction(ways, divisor), FERMI)
+        if type(coefficient) is int:
+            crossing.add_to(total, pairing, Fraction(coefficient * ways, divisor), FERMI)
+        else:
+            crossing.add_to(total, pairing, coefficient * Fraction(ways, divisor), FERMI)
 
 
 def _nested(h: Terms, t: Terms, order: int, most_creators: int | None, work: Work) -> Terms:
     goal = EVERYTHING if most_creators is None else Goal(most_creators, 0)
     levels = partial_products(h, [t] * order, bracket(-1), FERMI, work, goal, is_series=True)
     total = Collector(work.max_terms)
-    for level, terms in enumerate(levels):
-        weight = Fraction(1, factorial(level))
-        for term, coefficient in terms.items():
-            if goal is EVERYTHING or FERMI.can_leave(term[1], goal.creators, 0):
-                total.add_canonical(term, coefficient * weight)
+    for level, (terms, divisor) in enumerate(levels):
+        if most_creators is not None:
+            terms = {t: c for t, c in terms.items() if FERMI.can_leave(t[1], most_creators, 0)}
+        for term, coefficient in divided(terms, divisor * factorial(level)).items():
+            total.add_canonical(term, coefficient)
     return total.result()

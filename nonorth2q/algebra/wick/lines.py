@@ -16,7 +16,6 @@ from nonorth2q.algebra.term.footprints import ODD, footprints
 from nonorth2q.algebra.term.labels import (
     FIXED,
     GENERAL,
-    KIND,
     NO_SPIN,
     SPIN,
     SPIN_VALUES,
@@ -102,19 +101,34 @@ def can_contract(left: Ladder, right: Ladder) -> bool:
 
 def sides(term: Term, start: int, middle: int, end: int) -> tuple[Side, Side]:
     """Two neighbouring stretches of the ladders of a term."""
-    factors, ladders = term
-    places = footprints(factors)
-    orbitals = [ladder[2] for ladder in ladders]
     found = []
-    for stretch in (ladders[start:middle], ladders[middle:end]):
-        keys: list[object] = []
-        for dagger, power, orbital, spin in stretch:
-            # The tensors must be odd under the exchange, to undo the sign of the ladders.
-            is_odd = spin == NO_SPIN and orbital < FIXED and places.get(orbital, 0) & ODD
-            is_free = is_odd and orbitals.count(orbital) == 1
-            keys.append((dagger, power, orbital & KIND, places[orbital]) if is_free else len(keys))
-        found.append(_side(tuple(map(_nameless, stretch)), tuple(map(keys.index, keys))))
+    places: dict[int, int] = {}
+    for legs, groups in _stretches(term[1], start, middle, end):
+        leaders = list(range(len(legs)))
+        for group in groups:
+            places, seen = places or footprints(term[0]), dict[int, int]()
+            for position, orbital in group:
+                # The tensors must be odd under the exchange, to undo the sign of the ladders.
+                if (place := places.get(orbital, 0)) & ODD:
+                    leaders[position] = seen.setdefault(place, position)
+        found.append(_side(legs, tuple(leaders)))
     return found[0], found[1]
+
+
+@lru_cache(maxsize=4096)
+def _stretches(
+    ladders: Ladders, start: int, middle: int, end: int
+) -> list[tuple[Ladders, list[list[tuple[int, int]]]]]:
+    """The nameless legs of each stretch, and the positions and labels of any that are alike."""
+    orbitals, found = [ladder[2] for ladder in ladders], []
+    for stretch in (ladders[start:middle], ladders[middle:end]):
+        legs = tuple(map(_nameless, stretch))
+        groups: dict[Ladder, list[tuple[int, int]]] = {}
+        for position, (_, _, orbital, spin) in enumerate(stretch):
+            if spin == NO_SPIN and orbital < FIXED and orbitals.count(orbital) == 1:
+                groups.setdefault(legs[position], []).append((position, orbital))
+        found.append((legs, [group for group in groups.values() if len(group) > 1]))
+    return found
 
 
 @lru_cache(maxsize=4096)
@@ -142,6 +156,7 @@ def moves(annihilators: Types, creators: Types) -> list[Move]:
     return found
 
 
+@lru_cache(maxsize=4096)
 def patterns(left: Side, right: Side, links: Links) -> list[tuple[Pattern, int]]:
     """Each pattern of a move, with its number of pairings."""
     found: list[_Partial] = [((), 1, list(map(len, left.classes)), list(map(len, right.classes)))]

@@ -1,13 +1,14 @@
 """Wick's theorem: normal order, and products of normal-ordered terms."""
 
+from collections import deque
 from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import TypeAlias
 
-from nonorth2q.algebra.term.collector import Collector, Work
-from nonorth2q.algebra.term.labels import NAMED
+from nonorth2q.algebra.term.collector import Collector, Work, as_whole_numbers, divided
+from nonorth2q.algebra.term.labels import FIXED, NAMED
 from nonorth2q.algebra.term.scalars import Scalar
-from nonorth2q.algebra.term.terms import Term, Terms, first_unused, labels_of
+from nonorth2q.algebra.term.terms import Term, Terms, labels_of
 from nonorth2q.algebra.wick.crossings import Crossing, Ordered
 from nonorth2q.algebra.wick.definite import definite_product
 from nonorth2q.algebra.wick.lines import moves, pairings, require_few_patterns, sides
@@ -25,6 +26,8 @@ from nonorth2q.algebra.wick.reach import (
 from nonorth2q.algebra.wick.vacuum import Vacuum, is_split, split_by_occupation
 
 _Partners: TypeAlias = dict[Shape, list[Ordered]]
+
+_OFFSET = FIXED // 2  # moves the summed labels of an operand clear of those of a canonical term
 
 
 def normal_ordered(terms: Terms, vacuum: Vacuum, work: Work, *, goal: Goal = EVERYTHING) -> Terms:
@@ -86,8 +89,8 @@ def product(left: Terms, right: Terms, vacuum: Vacuum, work: Work, reverse: int 
 
     The uncontracted terms that cancel in a commutator or anticommutator are never built.
     """
-    *_, result = partial_products(left, [right], bracket(reverse), vacuum, work, EVERYTHING)
-    return result
+    *_, last = partial_products(left, [right], bracket(reverse), vacuum, work, EVERYTHING)
+    return divided(*last)
 
 
 def ordered_product(operands: Sequence[Terms], vacuum: Vacuum, work: Work, goal: Goal) -> Terms:
@@ -106,13 +109,14 @@ def ordered_product(operands: Sequence[Terms], vacuum: Vacuum, work: Work, goal:
             known[id(terms)] = normal_ordered(terms, vacuum, work)
         ordered.append(known[id(terms)])
 
+    if goal == EVERYTHING and len(ordered) == 1:
+        return ordered[0]
     orders = RIGHT
     if goal is not EVERYTHING and _has_free_index(ordered[0]) > _has_free_index(ordered[-1]):
         # Free indices keep terms from merging, so a bra that has them comes last.
         ordered, orders = ordered[::-1], LEFT
-    for result in partial_products(ordered[0], ordered[1:], orders, vacuum, work, goal):  # noqa: B007
-        pass
-    return result
+    stages = partial_products(ordered[0], ordered[1:], orders, vacuum, work, goal)
+    return divided(*deque(stages, maxlen=1)[0])
 
 
 def _has_free_index(terms: Terms) -> bool:
@@ -128,14 +132,16 @@ def partial_products(
     goal: Goal,
     *,
     is_series: bool = False,
-) -> Iterator[Terms]:
+) -> Iterator[tuple[Terms, int]]:
     """The terms at the start and after each operand, as far as they can lead to wanted ones.
 
-    All are normal-ordered. The other arguments are those of `Reach`.
+    All are normal-ordered, and each comes with a number by which it is still to be divided. The
+    other arguments are those of `Reach`.
     """
+    wholes = {key: as_whole_numbers(x) for key, x in {id(x): x for x in operands}.items()}
     shapes = {
         key: list(dict.fromkeys(shape_of(ladders, vacuum) for _, ladders in operand))
-        for key, operand in {id(operand): operand for operand in operands}.items()
+        for key, (operand, _) in wholes.items()
     }
     reach = Reach([shapes[id(operand)] for operand in operands], orders, goal, is_series)
 
@@ -144,25 +150,33 @@ def partial_products(
             return terms
         return {t: c for t, c in terms.items() if reach.is_useful(shape_of(t[1], vacuum), step)}
 
-    yield (terms := useful(terms, 0))
-    parts: dict[int, list[Ordered]] = {}
-    for step, operand in enumerate(operands):
+    terms, divisor = as_whole_numbers(useful(terms, 0))
+    yield terms, divisor
+    partners: dict[int, _Partners] = {}
+    for step, key in enumerate(map(id, operands)):
+        operand, share = wholes[key]
+        most, definite = Goal(*reach.room[step + 1][:2]), None
         if vacuum is Vacuum.BARE:
-            definite = definite_product(
-                terms, operand, orders, Goal(*reach.room[step + 1][:2]), work
-            )
-            if definite is not None:
-                yield (terms := useful(definite, step + 1))
-                continue
-        if id(operand) not in parts:
-            parts[id(operand)] = [Ordered.of(*item, vacuum) for item in operand.items()]
-        offset = max(map(first_unused, terms), default=0)
-        partners: _Partners = {}
-        for y in parts[id(operand)]:
-            shape = y.creator_side.types, y.annihilator_side.types
-            partners.setdefault(shape, []).append(y.moved(offset))
-        expand = partial(_add_products, partners, reach, step, vacuum)
-        yield (terms := work.gather(expand, list(terms.items()), "Multiplying"))
+            definite = definite_product(terms, operand, orders, most, work)
+        if definite is None:
+            if key not in partners:
+                partners[key] = _by_shape(operand, vacuum)
+            expand = partial(_add_products, partners[key], reach, step, vacuum)
+            terms = work.gather(expand, list(terms.items()), "Multiplying")
+        else:
+            terms = useful(definite, step + 1)
+        if divisor * share > 1 and not {int}.issuperset(map(type, terms.values())):
+            # The divisor grows with each step, and floats could overflow with it.
+            terms, divisor, share = divided(terms, divisor * share), 1, 1
+        yield terms, (divisor := divisor * share)
+
+
+def _by_shape(terms: Terms, vacuum: Vacuum) -> _Partners:
+    partners: _Partners = {}
+    for term, coefficient in terms.items():
+        y = Ordered.of(term, coefficient, vacuum).moved(_OFFSET)
+        partners.setdefault((y.creator_side.types, y.annihilator_side.types), []).append(y)
+    return partners
 
 
 def _add_products(

@@ -6,6 +6,7 @@ creators are b†_a and b̃_i, and its annihilators b†_i and b̃_a.
 
 from collections.abc import Iterator
 from enum import Enum
+from functools import lru_cache
 from math import inf
 
 from nonorth2q.algebra.term.labels import GENERAL, OCCUPIED, VIRTUAL
@@ -31,7 +32,7 @@ class Vacuum(Enum):
 
     def creating(self, ladders: Ladders) -> list[bool]:
         """For each ladder, whether it is a creator over this vacuum."""
-        if self is Vacuum.BARE:
+        if self is _BARE:
             return [ladder[0] for ladder in ladders]
         return [dagger == (orbital & 3 == VIRTUAL) for dagger, _, orbital, _ in ladders]
 
@@ -53,19 +54,25 @@ class Vacuum(Enum):
 
     def standard_order(self, ladders: Ladders) -> tuple[Ladders, int]:
         """Put b† before b̃ in each stretch of creators or of annihilators; also give the sign."""
-        if self is Vacuum.BARE:
-            return ladders, 1
-        ordered = list(ladders)
-        sign, passed, last = 1, 0, None
-        for position, creates in enumerate(self.creating(ladders)):
-            if creates is not last:
-                passed, last = 0, creates
-            if not ladders[position][0]:
-                passed += 1
-            elif passed:
-                ordered.insert(position - passed, ordered.pop(position))
-                sign *= -1 if passed & 1 else 1
-        return tuple(ordered), sign
+        return (ladders, 1) if self is _BARE or len(ladders) < 2 else _daggers_first(ladders)
+
+
+_BARE = Vacuum.BARE  # a member of an Enum is slow to look up
+
+
+@lru_cache(maxsize=4096)
+def _daggers_first(ladders: Ladders) -> tuple[Ladders, int]:
+    ordered = list(ladders)
+    sign, passed, last = 1, 0, None
+    for position, creates in enumerate(Vacuum.FERMI.creating(ladders)):
+        if creates is not last:
+            passed, last = 0, creates
+        if not ladders[position][0]:
+            passed += 1
+        elif passed:
+            ordered.insert(position - passed, ordered.pop(position))
+            sign *= -1 if passed & 1 else 1
+    return tuple(ordered), sign
 
 
 def is_split(term: Term) -> bool:
