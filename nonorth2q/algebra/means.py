@@ -10,7 +10,8 @@ from math import inf
 import sympy
 
 from nonorth2q.algebra.expression import Expression, Product, Tensor
-from nonorth2q.algebra.ordering import ordered_terms
+from nonorth2q.algebra.ordering import operand_terms, ordered_terms
+from nonorth2q.algebra.term.budget import MAX_TERMS
 from nonorth2q.algebra.term.collector import Work, added, as_whole_numbers
 from nonorth2q.algebra.term.combinations import combiner
 from nonorth2q.algebra.term.scalars import Scalar, substituted, tidy
@@ -29,6 +30,14 @@ def vacuum_mean(
     """The fully contracted part of x over the "bare" or the "fermi" vacuum."""
     work = Work(executor, max_terms)
     return Expression(ordered_terms(x, Vacuum(vacuum), work, SCALARS), x._style)
+
+
+def projection(bra: Expression, x: Expression) -> Expression:
+    """The mean of bra·x over the Fermi vacuum, without the terms of x that the bra cannot close."""
+    operands = (*operand_terms(bra), *operand_terms(x))
+    return vacuum_mean(
+        Product(operands, bra._style.merge(x._style), MAX_TERMS), "fermi", None, MAX_TERMS
+    )
 
 
 def pair_mean(x: Expression, executor: Executor | None, max_terms: int) -> Expression:

@@ -21,10 +21,18 @@ def normal_order(
 ) -> Expression:
     """The same operator with creators to the left of annihilators, by Wick's theorem.
 
+    A product of sums is ordered one operand at a time, so it is never multiplied out.
+
     Args:
+        x: any operator.
         vacuum: "bare", or "fermi" for the determinant Π b†_i|0⟩ of the occupied orbitals.
         executor: spreads the terms over threads, processes or machines.
         max_terms: the number of terms at which `LimitError` is raised.
+
+    Examples:
+        >>> p, q = nq.indices("p q")
+        >>> nq.normal_order(nq.b(p) * nq.b_dag(q))
+        S[p,q] - b†_q b_p
     """
     x, reference = as_expression(x), Vacuum.named(vacuum)
     terms = ordered_terms(x, reference, Work(executor, max_terms))
@@ -33,8 +41,12 @@ def normal_order(
 
 def ordered_terms(x: Expression, vacuum: Vacuum, work: Work, goal: Goal = EVERYTHING) -> Terms:
     """The wanted terms of x in normal order. A product is ordered one operand at a time."""
-    operands = x.operands if isinstance(x, Product) else (x._terms,)
-    return ordered_product(operands, vacuum, work, goal)
+    return ordered_product(operand_terms(x), vacuum, work, goal)
+
+
+def operand_terms(x: Expression) -> tuple[Terms, ...]:
+    """The sums of a product that is not yet multiplied out; else x alone."""
+    return x.operands if isinstance(x, Product) else (x._terms,)
 
 
 def commutator(
@@ -45,7 +57,17 @@ def commutator(
     executor: Executor | None = None,
     max_terms: int = MAX_TERMS,
 ) -> Expression:
-    """xy − yx in normal order. The keywords are those of `normal_order`."""
+    """The commutator [x, y] = xy − yx, in normal order.
+
+    Args:
+        x, y: any operators.
+        vacuum, executor, max_terms: as in `normal_order`.
+
+    Examples:
+        >>> p, q = nq.indices("p q")
+        >>> nq.commutator(nq.b_dag(p) * nq.b_tilde(q), nq.b_dag(q))
+        b†_p
+    """
     return _bracket(x, y, -1, Vacuum.named(vacuum), Work(executor, max_terms))
 
 
@@ -57,7 +79,17 @@ def anticommutator(
     executor: Executor | None = None,
     max_terms: int = MAX_TERMS,
 ) -> Expression:
-    """xy + yx in normal order. The keywords are those of `normal_order`."""
+    """The anticommutator {x, y} = xy + yx, in normal order.
+
+    Args:
+        x, y: any operators.
+        vacuum, executor, max_terms: as in `normal_order`.
+
+    Examples:
+        >>> p, q = nq.indices("p q")
+        >>> nq.anticommutator(nq.b(p), nq.b_dag(q))
+        S[p,q]
+    """
     return _bracket(x, y, 1, Vacuum.named(vacuum), Work(executor, max_terms))
 
 
@@ -69,7 +101,16 @@ def _bracket(x: Operand, y: Operand, sign: int, vacuum: Vacuum, work: Work) -> E
 
 
 def adjoint(x: Operand) -> Expression:
-    """x† in normal order. The adjoint of b̃ is b̃†, not b†."""
+    """The adjoint x†, in normal order. The adjoint of b̃ is b̃†, not b†.
+
+    Args:
+        x: any operator. Its coefficients and tensors are conjugated.
+
+    Examples:
+        >>> p, q = nq.indices("p q")
+        >>> nq.adjoint(nq.b_dag(p) * nq.b_tilde(q)) == nq.b_tilde_dag(q) * nq.b(p)
+        True
+    """
     x = as_expression(x)
     terms = collect(
         (

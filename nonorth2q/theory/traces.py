@@ -93,6 +93,15 @@ def spin_space_dimension(orbitals: Size = K, electrons: Size = N, spin: Spin = S
     """The Weyl–Paldus dimension (2S+1)/(K+1) · C(K+1, N/2−S) · C(K+1, N/2+S+1).
 
     It counts the states of one M. Numbers give an int, and symbols a SymPy expression.
+
+    Args:
+        orbitals: K, the number of spatial orbitals.
+        electrons: N.
+        spin: the total spin S.
+
+    Examples:
+        >>> nq.spin_space_dimension(7, 10, 0)
+        196
     """
     size, up, down = SpinSpace.of(orbitals, electrons, spin)
     states = (up - down + 1) * _binomial(size + 1, down) * _binomial(size + 1, up + 1)
@@ -112,8 +121,20 @@ def trace(
     """The trace of a spin-free x over the states of total spin S with one value of M.
 
     Numbers give exact rational coefficients. Symbols give products of binomials, which hold for
-    every K, N and S that has a state. With `normalized` the trace is divided by the dimension;
-    for symbols that is a rational function, which needs K to be at least the rank of x.
+    every K, N and S that has a state. A string with too many different pairings for `max_terms`
+    is refused at once, from an estimate.
+
+    Args:
+        x: an operator in spatial orbitals that commutes with the spin.
+        orbitals, electrons, spin: K, N and S, as numbers or SymPy expressions.
+        normalized: whether to divide by the dimension. For symbols that gives a rational function,
+            which needs K to be at least the rank of x.
+        executor, max_terms: as in `normal_order`.
+
+    Examples:
+        >>> p, q = nq.indices("p q")
+        >>> nq.trace(nq.E(p, q), 7, 10, 0)
+        280 δ[p,q]
     """
     space, x = SpinSpace.of(orbitals, electrons, spin), as_expression(x)
     if view.uses_spin_orbitals(x):

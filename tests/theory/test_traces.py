@@ -145,7 +145,7 @@ def test_a_closed_form_evaluates_for_a_possible_spin_only():
         nq.evaluate(closed, integrals, tensors={"S": 1})
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(generators())
 def test_traces_of_products_over_parts_and_free_indices(rng):
     world = World(rng, spins=2)

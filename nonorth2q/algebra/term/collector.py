@@ -10,7 +10,7 @@ from functools import partial
 from math import lcm
 from typing import TypeVar
 
-from nonorth2q.algebra.term.budget import MAX_TERMS, too_many_terms
+from nonorth2q.algebra.term.budget import MAX_TERMS, too_many_pairs, too_many_terms
 from nonorth2q.algebra.term.canonical import canonical
 from nonorth2q.algebra.term.contraction import contract
 from nonorth2q.algebra.term.scalars import Scalar, tidy
@@ -82,7 +82,9 @@ def as_whole_numbers(terms: Terms) -> tuple[Terms, int]:
     common = lcm(*{value.denominator for value in terms.values()})
     if not 1 < common < 2**64:
         return terms, 1
-    return {t: value.numerator * (common // value.denominator) for t, value in terms.items()}, common
+    return {
+        t: value.numerator * (common // value.denominator) for t, value in terms.items()
+    }, common
 
 
 def divided(terms: Terms, divisor: int) -> Terms:
@@ -104,7 +106,7 @@ def multiplied(left: Terms, right: Terms, max_terms: int) -> Terms:
                 term: c for term, value in rest.items() if (c := tidy(value * scalar[ONE])) != 0
             }
     if len(left) * len(right) > max_terms:
-        raise too_many_terms(max_terms)
+        raise too_many_pairs(max_terms)
     offset = max(map(first_unused, left), default=0)
     partners = [(shifted(term, offset), c) for term, c in right.items()]
     total = Collector(max_terms)

@@ -70,7 +70,9 @@ def _estimate(term: Term, rule: Rule) -> int:
     return count
 
 
-def _with_one_more_line(rule: Rule, sizes: Sizes, jobs: list[tuple[Term, Tally]]) -> dict[Term, Tally]:
+def _with_one_more_line(
+    rule: Rule, sizes: Sizes, jobs: list[tuple[Term, Tally]]
+) -> dict[Term, Tally]:
     found: dict[Term, Tally] = {}
     for start, untidy in jobs:
         tally = {key: tidy(value) for key, value in untidy.items()}
@@ -78,7 +80,11 @@ def _with_one_more_line(rule: Rule, sizes: Sizes, jobs: list[tuple[Term, Tally]]
             term, scale = contract(spelling, equal)
             term, parity = canonical(term) if scale else (term, 0)
             if parity:
-                _add(found.setdefault(term, {}), count(tally), substituted(scale, sizes) * (sign * parity))
+                _add(
+                    found.setdefault(term, {}),
+                    count(tally),
+                    substituted(scale, sizes) * (sign * parity),
+                )
     return found
 
 

@@ -76,7 +76,9 @@ def _multisets(
     fitting = [x for x in options if x.open_legs <= room and all(map(le, x.taken, free))]
     for position, option in enumerate(fitting):
         left = list(map(sub, free, option.taken))
-        for rest in _multisets(fitting[position:], left, depth - 1, room - option.open_legs, complete):
+        for rest in _multisets(
+            fitting[position:], left, depth - 1, room - option.open_legs, complete
+        ):
             yield (option, *rest)
 
 

@@ -6,10 +6,10 @@ classes: the legs that a symmetry of their term exchanges. Only the number of li
 classes matters, so each such pattern is visited once and weighted by the pairings it stands for.
 """
 
-from collections.abc import Iterator, Sequence
-from functools import lru_cache
+from collections.abc import Callable, Iterator, Sequence
+from functools import lru_cache, wraps
 from math import comb, factorial, perm, prod
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias, TypeVar
 
 from nonorth2q.algebra.term.budget import MAX_TERMS, too_many_terms
 from nonorth2q.algebra.term.footprints import ODD, footprints
@@ -31,7 +31,9 @@ Pattern: TypeAlias = tuple[tuple[int, int, int], ...]  # left class, right class
 Links: TypeAlias = tuple[tuple[int, int, int], ...]  # left type, right type, lines
 Types: TypeAlias = tuple[int, ...]  # sorted
 _Partial: TypeAlias = tuple[Pattern, int, list[int], list[int]]  # with ways and free legs
+Found = TypeVar("Found")
 
+_FEW_LEGS = 12
 _DAGGER, _UP, _DOWN = 1, 2, 4  # the low bits of a type; the kind of the orbital stands above
 
 
@@ -90,7 +92,7 @@ def _nameless(ladder: Ladder) -> Ladder:
     return dagger, power, orbital, spin if spin in SPIN_VALUES else SPIN
 
 
-def can_contract(left: Ladder, right: Ladder) -> bool:
+def _can_contract(left: Ladder, right: Ladder) -> bool:
     """Whether the anticommutator of two ladders can be other than zero."""
     return (
         left[0] != right[0]
@@ -156,7 +158,21 @@ def moves(annihilators: Types, creators: Types) -> list[Move]:
     return found
 
 
-@lru_cache(maxsize=4096)
+def _remembered_if_small(
+    function: Callable[[Side, Side, Links], Found],
+) -> Callable[[Side, Side, Links], Found]:
+    """A cache that does not hold on to the long lists of sides with many legs."""
+    remembered = lru_cache(maxsize=4096)(function)
+
+    @wraps(function)
+    def call(left: Side, right: Side, links: Links) -> Found:
+        is_small = len(left.legs) + len(right.legs) <= _FEW_LEGS
+        return (remembered if is_small else function)(left, right, links)
+
+    return call
+
+
+@_remembered_if_small
 def patterns(left: Side, right: Side, links: Links) -> list[tuple[Pattern, int]]:
     """Each pattern of a move, with its number of pairings."""
     found: list[_Partial] = [((), 1, list(map(len, left.classes)), list(map(len, right.classes)))]
@@ -164,7 +180,7 @@ def patterns(left: Side, right: Side, links: Links) -> list[tuple[Pattern, int]]
     for left_type, right_type, lines in links:
         targets = [n for n, leg in enumerate(rights) if leg_type(leg) == right_type]
         sources = [m for m, leg in enumerate(lefts) if leg_type(leg) == left_type]
-        joints = [(m, n) for n in targets for m in sources if can_contract(lefts[m], rights[n])]
+        joints = [(m, n) for n in targets for m in sources if _can_contract(lefts[m], rights[n])]
         found = [state for start in found for state in _spread(joints, targets, lines, *start)]
     return [(pattern, ways) for pattern, ways, _, _ in found]
 
@@ -194,7 +210,7 @@ def _spread(
                 yield from _spread(joints[position + 1 :], targets, lines - count, *state)
 
 
-@lru_cache(maxsize=4096)
+@_remembered_if_small
 def pairings(left: Side, right: Side, links: Links) -> list[Pairing]:
     """One pairing for each pattern of a move."""
     found = patterns(left, right, links)
@@ -203,7 +219,7 @@ def pairings(left: Side, right: Side, links: Links) -> list[Pairing]:
 
 def require_few_patterns(left: Side, right: Side, chosen: Sequence[Links], max_terms: int) -> None:
     """Refuse at once the moves that would make more terms of one term than the limit allows."""
-    if len(left.legs) + len(right.legs) < 14:  # too few to reach a million
+    if len(left.legs) + len(right.legs) <= _FEW_LEGS:
         return
     # A leg with a definite orbital may find no partner, so only the others are counted.
     lefts, rights = (

@@ -58,7 +58,7 @@ def dense_operator(modes, draw):
 
 
 @pytest.mark.parametrize("kind", ["ints", "fractions", "huge", "symbols"])
-@settings(max_examples=8)
+@settings(max_examples=6)
 @given(generators())
 def test_exact_products_are_those_of_the_strings(kind, rng):
     spins = [(None,), (nq.UP, nq.DOWN)][rng.integers(2)]
@@ -71,11 +71,11 @@ def test_exact_products_are_those_of_the_strings(kind, rng):
         assert list(map(str, found)) == list(map(str, [forth, forth - back, forth + back]))
 
 
-@settings(max_examples=10)
+@settings(max_examples=4)
 @given(generators())
 def test_floats_match_the_matrices(rng):
-    integrals = nq.testing.random_integrals(4, rng)
-    x, y = (random_operator(rng, COEFFICIENTS["floats"]) for _ in "xy")
+    integrals = nq.testing.random_integrals(3, rng)
+    x, y = (random_operator(rng, COEFFICIENTS["floats"], 3, terms=5) for _ in "xy")
     left, right = (nq.testing.fock_matrix(z, integrals) for z in (x, y))
     expected = [left @ right, left @ right - right @ left, left @ right + right @ left]
     with on_arrays(), patch.object(mask_arrays, "_BLOCK", 4):

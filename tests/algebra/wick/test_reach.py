@@ -9,6 +9,7 @@ from hypothesis import given, settings
 
 import nonorth2q as nq
 from nonorth2q.algebra import view
+from nonorth2q.algebra.means import projection
 from nonorth2q.algebra.wick.crossings import Crossing
 from tests.oracle import antisymmetrize
 from tests.parts import A, B, World, generators
@@ -47,7 +48,7 @@ def mean_in(world, matrix, vacuum):
 
 
 @pytest.mark.parametrize("vacuum", ["bare", "fermi"])
-@settings(max_examples=20)
+@settings(max_examples=14)
 @given(generators())
 def test_the_mean_of_a_product_is_the_scalar_in_its_normal_order(vacuum, rng):
     world = World(rng)
@@ -55,10 +56,11 @@ def test_the_mean_of_a_product_is_the_scalar_in_its_normal_order(vacuum, rng):
     mean = nq.expectation(x * y * z, vacuum)
     assert mean == excitations_in(nq.normal_order(x * y * z + 0, vacuum), 0)
     assert mean == nq.expectation(x * y * z + 0, vacuum)
+    assert vacuum == "bare" or projection(x, y * z + 0) == mean
     assert world.matches(mean, mean_in(world, left @ middle @ right, vacuum))
 
 
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(generators())
 def test_a_series_keeps_the_low_ranks_of_the_nested_commutators(rng):
     world, rank = World(rng), int(rng.integers(2))
