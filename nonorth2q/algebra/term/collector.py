@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
 from math import lcm
-from typing import TypeVar
+from typing import Generic, TypeVar
 
 from nonorth2q.algebra.term.budget import MAX_TERMS, too_many_pairs, too_many_terms
 from nonorth2q.algebra.term.canonical import canonical
@@ -151,7 +151,7 @@ class Work:
         self, function: Callable[[Job], Result], jobs: Sequence[Job], description: str
     ) -> Generator[Result, None, None]:
         """The result of each job in turn. Closing it cancels the jobs that have not started."""
-        futures: deque[Future[Result]] = deque()
+        futures: deque[Future[_Sealed[Result]]] = deque()
         try:
             with progress(description, len(jobs)) as advance:
                 for done, job in enumerate(jobs):
@@ -161,12 +161,25 @@ class Work:
                         # Only a few jobs run ahead, so that their results do not pile up. A partial
                         # is opaque, so a scheduler such as Dask's does not take tuples for tasks.
                         ahead = jobs[done + len(futures) : done + _BATCHES]
-                        futures += [self.executor.submit(partial(function, j)) for j in ahead]
-                        yield futures.popleft().result()
+                        futures += [
+                            self.executor.submit(partial(_sealed, function, j)) for j in ahead
+                        ]
+                        yield futures.popleft().result().value
                     advance()
         finally:
             for future in futures:
                 future.cancel()
+
+
+@dataclass
+class _Sealed(Generic[Result]):
+    """A result that travels as one pickle. Dask would take a dict apart, and a symbol for a str."""
+
+    value: Result
+
+
+def _sealed(function: Callable[[Job], Result], job: Job) -> _Sealed[Result]:
+    return _Sealed(function(job))
 
 
 def _run_batch(
