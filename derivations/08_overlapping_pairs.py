@@ -41,7 +41,7 @@ mixed = coefficient(k, i, 1) + a * coefficient(k, j, 1)
 equation(mixed)
 
 text(r"For normalised real orbitals, those of $\varphi_i$, of $\varphi_j$ and of any other are")
-s = nq.Tensor("s", 2, real=True, hermitian=True)
+s = nq.Tensor("s", 2, real=True, hermitian=True, latex="s")
 off_diagonal = {mixed.tensors["s"]: lambda x, y: (1 - nq.delta(x, y)) * s[x, y]}
 expected = (1 - a * s[0, 1] / 2, a - s[0, 1] / 2, -(s[2, 0] + a * s[2, 1]) / 2)
 for orbital, printed in enumerate(expected):

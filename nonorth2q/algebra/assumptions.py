@@ -7,9 +7,11 @@ from nonorth2q.algebra.expression import Expression
 from nonorth2q.algebra.term.chains import block_power, is_power_of_block, links, with_direct_creator
 from nonorth2q.algebra.term.collector import collect
 from nonorth2q.algebra.term.coupling import Coupling
+from nonorth2q.algebra.term.defining import one_over, opened
 from nonorth2q.algebra.term.definitions import (
     Formula,
     confined_formula,
+    conjugate_formula,
     expand_definitions,
     replace_factors,
     slot_labels,
@@ -36,7 +38,16 @@ def assuming(
             return coupling.components(symbol.block) != (NOWHERE, [symbol.block])
         return any(is_affected(s) for (factors, _), _ in symbol.definition for s, _ in factors)
 
-    terms = expand_definitions(x._terms, is_affected)
+    def changed_denominator(factor: Factor) -> Formula | None:
+        symbol = factor[0]
+        if not (symbol.is_inverted and is_affected(symbol)):
+            return None
+        own, inner = opened(symbol.plain)
+        inner = assuming(Expression(inner), orthonormal, orthogonal)._terms
+        formula = one_over(symbol.name, own, inner)
+        return conjugate_formula(formula) if symbol.conjugated else formula
+
+    terms = replace_factors(expand_definitions(x._terms, is_affected), changed_denominator)
     earlier, terms = None, {spell_in_frame(term, x._style): c for term, c in terms.items()}
     while terms != earlier:  # a factor that is split can confine the labels of its neighbours
         earlier, terms = terms, replace_factors(terms, partial(_known_element, coupling))

@@ -159,12 +159,20 @@ def _scalar_derivative(value: Scalar, variable: Any) -> Scalar:
         return 0
     if symbol.is_real or symbol.is_imaginary:
         return tidy(value.diff(symbol))
-    # A complex symbol and its conjugate vary independently, also within |z|, Re z and Im z.
+    # A complex symbol and its conjugate vary independently, also within |z|, Re z, Im z and arg z.
     value = value.replace(sympy.Abs, lambda z: sympy.sqrt(z * z.conjugate()))
     value = value.replace(sympy.re, lambda z: (z + z.conjugate()) / 2)
     value = value.replace(sympy.im, lambda z: (z - z.conjugate()) / (2 * sympy.I))
-    partner = sympy.Dummy()
-    derivative = value.xreplace({symbol.conjugate(): partner}).diff(
-        symbol if variable == symbol else partner
-    )
-    return tidy(derivative.subs(partner, symbol.conjugate()))
+    value = value.replace(sympy.arg, lambda z: sympy.log(z / z.conjugate()) / (2 * sympy.I))
+    return tidy(_wirtinger(value, symbol, by_conjugate=variable != symbol))
+
+
+def _wirtinger(value: Any, symbol: Any, *, by_conjugate: bool) -> Any:
+    """The derivative of a conjugate f* by z is the conjugate of that of f by z*."""
+    masks = {part: sympy.Dummy() for part in value.atoms(sympy.conjugate) if part.has(symbol)}
+    masked = value.xreplace(masks)
+    total = sympy.S.Zero if by_conjugate else masked.diff(symbol)
+    for part, mask in masks.items():
+        inner = _wirtinger(part.args[0], symbol, by_conjugate=not by_conjugate)
+        total += masked.diff(mask) * inner.conjugate()
+    return total.subs({mask: part for part, mask in masks.items()})

@@ -203,9 +203,9 @@ class Expression:
             and all(same_number(value, x._terms[term]) for term, value in self._terms.items())
         ):
             return False
-        # The same integrals over spin orbitals and over spatial ones are different numbers.
-        return bool(self._style.spin_orbitals) == bool(x._style.spin_orbitals) or not any(
-            symbol.holds_integrals for factors, _ in self._terms for symbol, _ in factors
+        kinds = self._style.spin_orbitals, x._style.spin_orbitals
+        return kinds[0] == kinds[1] or not any(
+            symbol.differs_between(*kinds) for factors, _ in self._terms for symbol, _ in factors
         )
 
     def __hash__(self) -> int:
@@ -329,7 +329,9 @@ class Tensor:
         return (
             isinstance(other, Tensor)
             and self._symbol == other._symbol
-            and bool(self._style.spin_orbitals) == bool(other._style.spin_orbitals)
+            and not self._symbol.differs_between(
+                self._style.spin_orbitals, other._style.spin_orbitals
+            )
         )
 
     def __hash__(self) -> int:
@@ -358,13 +360,21 @@ def _is_operand(value: object) -> bool:
     return isinstance(value, Expression) or is_scalar(value)
 
 
+def _has_indices(value: sympy.Expr) -> bool:
+    """Whether SymPy takes for a scalar what is a tensor, or acts on the indices of one."""
+    return bool(value.has(sympy.Indexed, sympy.KroneckerDelta)) or any(
+        type(part).__module__ == "sympy.physics.secondquant"
+        for part in sympy.preorder_traversal(value)
+    )
+
+
 def as_expression(value: Operand) -> Expression:
     """`value`, which may be a plain scalar, as an expression."""
     if isinstance(value, Expression):
         return value
     if not is_scalar(value):
         raise InputError(f"expected an expression or a scalar, not {value!r}")
-    if isinstance(value, sympy.Expr) and value.has(sympy.Indexed, sympy.KroneckerDelta):
+    if isinstance(value, sympy.Expr) and _has_indices(value):
         raise InputError(f"{value} carries indices; convert it with from_sympy")
     scalar = as_scalar(value)
     return Expression({ONE: scalar} if scalar != 0 else {})

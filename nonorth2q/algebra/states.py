@@ -1,6 +1,6 @@
 """Means in a correlated state, in its density matrices or in their cumulants."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from functools import cache, partial
 from itertools import combinations, permutations, product
@@ -155,6 +155,30 @@ def in_active_densities(terms: Terms, reference: Reference, form: Form) -> Terms
 def _formula_in_slots(rank: int, form: Form, reference: Reference) -> Formula:
     slots, block = slot_block(rank, form)
     return closed(slots, collect(_means(((), block.string), reference, form)))
+
+
+def with_spins_resolved(sides: Sequence[Expression]) -> list[Expression] | None:
+    """The sides with each spin-free density as the spin sum that it is, if that can matter.
+
+    It does beside a density with spins, and from rank 3 on, because spin has only two values.
+    """
+    written = [expand_definitions(x._terms, lambda symbol: symbol.holds_densities) for x in sides]
+    symbols = {symbol for terms in written for factors, _ in terms for symbol, _ in factors}
+    found = [density for symbol in symbols if (density := as_gamma(symbol, False))]
+    free = [rank for rank, form in found if form is Form.SPIN_FREE]
+    is_mixed = any(form is Form.SPIN_RESOLVED for _, form in found)
+    if not free or not (is_mixed or max(free) > 2) or any(x._style.spin_orbitals for x in sides):
+        return None
+
+    def rule(factor: Factor) -> Formula | None:
+        rank, form = as_gamma(factor[0], False) or (0, None)
+        if form is not Form.SPIN_FREE:
+            return None
+        formula = list(averaged(ONE, [slot_block(rank, form)[1]], Form.SPIN_RESOLVED, gamma))
+        return conjugate_formula(formula) if factor[0].conjugated else formula
+
+    pairs = zip(written, sides, strict=True)
+    return [Expression(replace_factors(terms, rule), x._style) for terms, x in pairs]
 
 
 def cumulants(x: Operand, up_to: int | None = None) -> Expression:

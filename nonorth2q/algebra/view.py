@@ -17,6 +17,7 @@ from nonorth2q.algebra.term.labels import NO_SPIN, kind_for
 from nonorth2q.algebra.term.scalars import Scalar
 from nonorth2q.algebra.term.spaces import Space
 from nonorth2q.algebra.term.style import Style, spell_in_frame
+from nonorth2q.algebra.term.symbols import DENSITY_NAME as DENSITY_NAME
 from nonorth2q.algebra.term.symbols import Power as Power
 from nonorth2q.algebra.term.symbols import Symbol, overlap_symbol
 

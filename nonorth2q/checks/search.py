@@ -26,6 +26,7 @@ from nonorth2q.numeric.determinants.strings import occupations
 from nonorth2q.numeric.formulas.bindings import space_patterns
 from nonorth2q.numeric.formulas.ranges import Ranges
 from nonorth2q.orbitals.integrals import Integrals
+from nonorth2q.theory.assumptions import Known
 
 _MOST_ENTRIES = 4_000_000
 _MOST_ORBITALS = 200
@@ -34,7 +35,12 @@ _DEALS_TRIED = 3  # ways to deal the orbitals of one size into the parts
 
 
 def find_counterexample(
-    residual: Expression, lhs: Expression, rhs: Expression, electrons: Any, hermitian: bool
+    residual: Expression,
+    lhs: Expression,
+    rhs: Expression,
+    electrons: Any,
+    hermitian: bool,
+    known: Known,
 ) -> Counterexample | None:
     """Try ever larger bases until the residual has an element that is not zero."""
     rng = np.random.default_rng(0)
@@ -42,7 +48,7 @@ def find_counterexample(
     residual, lhs, rhs = (with_functions(x, functions) for x in (residual, lhs, rhs))
     most = _most_ladders(residual, creators=False)
     counts = [electrons] if isinstance(electrons, int) else range(most + 3 * (electrons == N) + 1)
-    for setting in _settings(residual, lhs, rhs, electrons, hermitian, rng):
+    for setting in _settings(residual, lhs, rhs, electrons, hermitian, known, rng):
         for count in counts:
             tensors = setting.tensors | ({N.name: count} if electrons == N else {})
             try:
@@ -65,6 +71,7 @@ def _settings(
     rhs: Expression,
     electrons: Any,
     hermitian: bool,
+    known: Known,
     rng: np.random.Generator,
 ) -> Iterator[Counterexample]:
     """Random values for all that the expressions hold, with no states chosen yet."""
@@ -74,9 +81,16 @@ def _settings(
     patterns = space_patterns(terms)
     if any(tensor.is_integral and tensor.name == "G" for tensor in patterns):
         symbols.add(N)
+    if {symbol.name for symbol in symbols} & {t.name for t in patterns if not t.builtin}:
+        return  # `tensors` could not hold a value for both
     counted = {s: space for s in symbols if (space := counted_space(s)) is not None}
     partitions = partitions_of(
-        [*(index.space for index in indices), *counted.values(), *(t.block for t in patterns)]
+        [
+            *(index.space for index in indices),
+            *counted.values(),
+            *(t.block for t in patterns),
+            *(space for block in known.blocks for space in block),
+        ]
     )
     smallest = max([2, *((i.value or 0) + 1 for i in indices if i.space is not Space.SPIN)])
     if isinstance(electrons, int):
@@ -102,7 +116,18 @@ def _settings(
                 shape = tuple(2 if space is Space.SPIN else size for space in next(iter(spaces)))
                 tensors[tensor.name] = random_tensor(tensor, shape, rng)
         for occupied, parts in _divisions(size, partitions, rng):
-            yield Counterexample(lhs, rhs, integrals, tensors, occupied, {}, (), (), parts)
+            ranges = Ranges(size, occupied, parts, has_spin=False)
+            fitting = _with_known_blocks(integrals, known, ranges) if known.blocks else integrals
+            yield Counterexample(lhs, rhs, fitting, tensors, occupied, {}, (), (), parts)
+
+
+def _with_known_blocks(integrals: Integrals, known: Known, ranges: Ranges) -> Integrals:
+    unit = np.eye(integrals.orbitals)
+    rest = integrals.overlap - unit
+    for block in known.blocks:
+        rows, columns = map(ranges.members, block)
+        rest[np.ix_(rows, columns)] = rest[np.ix_(columns, rows)] = 0
+    return integrals.replace(overlap=unit + rest / max(1, 1.5 * np.linalg.norm(rest, 2)))
 
 
 def _divisions(

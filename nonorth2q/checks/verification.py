@@ -1,8 +1,9 @@
 """A decision procedure for identities between operators."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import sympy
 
@@ -10,13 +11,16 @@ from nonorth2q.algebra import view
 from nonorth2q.algebra.expression import Expression, Operand, as_expression
 from nonorth2q.algebra.identities import residual_of
 from nonorth2q.algebra.indices import require_distinct_names
+from nonorth2q.algebra.states import with_spins_resolved
 from nonorth2q.algebra.term.budget import MAX_TERMS
 from nonorth2q.algebra.term.scalars import N, symbols_in
-from nonorth2q.checks.counterexamples import Counterexample
-from nonorth2q.checks.search import find_counterexample
+from nonorth2q.algebra.term.spaces import Space
 from nonorth2q.counts import as_count
 from nonorth2q.errors import InputError
-from nonorth2q.numeric.formulas.bindings import space_patterns
+from nonorth2q.theory.assumptions import Known
+
+if TYPE_CHECKING:
+    from nonorth2q.checks.counterexamples import Counterexample
 
 
 @dataclass(frozen=True, repr=False)
@@ -35,6 +39,7 @@ class Verdict:
     residual: Expression
     _claim: tuple[Expression, Expression, Any, bool] = field(compare=False)
     _is_disproved: bool = field(default=False, compare=False)
+    _known: Known = field(default=Known(), compare=False)
 
     def __bool__(self) -> bool:
         return self.residual == 0
@@ -47,9 +52,14 @@ class Verdict:
         return "fails" if self._is_disproved or self.counterexample else "undecided"
 
     @cached_property
-    def counterexample(self) -> Counterexample | None:
+    def counterexample(self) -> "Counterexample | None":
         """Numbers for which the two sides differ. None if it holds or none is small."""
-        return None if self else find_counterexample(self.residual, *self._claim)
+        if self:
+            return None
+        # A proof needs no arrays, so their libraries load only now.
+        from nonorth2q.checks.search import find_counterexample
+
+        return find_counterexample(self.residual, *self._claim, self._known)
 
     def __repr__(self) -> str:
         if self:
@@ -65,6 +75,8 @@ def verify(
     electrons: int | sympy.Symbol | None = None,
     *,
     hermitian: bool = True,
+    orthonormal: Space | Iterable[Space] = (),
+    orthogonal: Iterable[Iterable[Space]] = (),
     max_terms: int = MAX_TERMS,
 ) -> Verdict:
     """Decide whether lhs = rhs for every number of orbitals, overlap and value of each index.
@@ -78,6 +90,7 @@ def verify(
         electrons: compare only on states with this many: an int, or the symbol `N` for every
             number at which the coefficients are finite.
         hermitian: whether h and (ik|jl) may be assumed to be Hermitian.
+        orthonormal, orthogonal: ask only about an overlap of this kind, as in `assume`.
         max_terms: the number of terms at which `LimitError` is raised.
 
     Examples:
@@ -90,14 +103,26 @@ def verify(
     if electrons is not None and not (isinstance(electrons, sympy.Symbol) and electrons == N):
         electrons = as_count(electrons, "electrons (unless it is the symbol nonorth2q.N)")
         lhs, rhs = lhs.subs({N: electrons}), rhs.subs({N: electrons})
-    residual, is_disproved = residual_of(lhs, rhs, electrons, hermitian, max_terms)
-    return Verdict(residual, (lhs, rhs, electrons, hermitian), is_disproved)
+    known = Known.of(orthonormal, orthogonal)
+
+    def decide(left: Expression, right: Expression) -> tuple[Expression, bool]:
+        return residual_of(left, right, electrons, hermitian, max_terms)
+
+    residual, is_disproved = decide(lhs, rhs)
+    if residual and (resolved := with_spins_resolved([lhs, rhs])):
+        lhs, rhs = resolved
+        residual, is_disproved = decide(lhs, rhs)
+    if residual and known.blocks:
+        residual, is_disproved = decide(known.applied_to(lhs), known.applied_to(rhs))
+        # Unless S = 1, the powers of S that are left obey relations that no rule here knows.
+        is_disproved = is_disproved and Space.GENERAL in known.orthonormal
+    return Verdict(residual, (lhs, rhs, electrons, hermitian), is_disproved, known)
 
 
 def _require_distinct_names(lhs: Expression, rhs: Expression, electrons: Any) -> None:
     require_distinct_names((*lhs.free_indices, *rhs.free_indices))
     terms = list(view.with_definitions([*view.terms_of(lhs), *view.terms_of(rhs)]))
-    tensors = space_patterns(terms)
+    tensors = {element.tensor for term in terms for element in term.elements}
     scalars = symbols_in(electrons).union(*(symbols_in(term.coefficient) for term in terms))
     for kind, names in (
         ("tensors of different rank or symmetry", [t.name for t in tensors if not t.builtin]),

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from itertools import combinations
+from typing import NamedTuple
 
 from nonorth2q.algebra.assumptions import assuming
 from nonorth2q.algebra.expression import Expression, Operand, as_expression
@@ -22,8 +23,9 @@ def assume(
 
     The powers of S fall apart into those of the blocks that are left, and chains that now close
     are contracted. Where S is 1 every ladder becomes b† or b̃, and h̃ and g̃ become h and g. The
-    result does not remember the assumption, so assume it again after `adjoint`, and on both sides
-    of `verify`. An element between two free indices stays, unless their spaces decide it.
+    result does not remember the assumption, so assume it again after `adjoint`, and give the
+    same keywords to `verify`. An element between two free indices stays, unless their spaces
+    decide it.
 
     Args:
         x: any expression.
@@ -41,21 +43,42 @@ def assume(
         >>> nq.assume(nq.Sum(nq.overlap(m, l, -1) * nq.overlap(l, n), l), orthogonal=[(A, B)])
         δ[μ,ν]
     """
-    x = as_expression(x)
-    units = [as_space(space, "orthonormal") for space in _listed(orthonormal)]
-    pairs: list[tuple[Space, Space]] = []
-    for group in _listed(orthogonal):
-        spaces = [as_space(space, "orthogonal") for space in _listed(group)]
-        if len(spaces) < 2:
-            raise InputError(f"orthogonal takes pairs of spaces, as in [(A, B)], not {group!r}")
-        pairs += combinations(spaces, 2)
-    for first, second in pairs:
-        if (first & second) is not NOWHERE:
-            raise InputError(f"{first} and {second} share orbitals, so they cannot be orthogonal")
-    p, q = indices("p q")
-    if ANTISYMMETRIZED.name in x.tensors and assuming(overlap(p, q), units, pairs) == delta(p, q):
-        x = x.subs({ANTISYMMETRIZED: PLAIN_ANTISYMMETRIZED})
-    return assuming(x, units, pairs)
+    return Known.of(orthonormal, orthogonal).applied_to(as_expression(x))
+
+
+class Known(NamedTuple):
+    """The blocks of S that are 1, and the pairs of spaces between which it is 0."""
+
+    orthonormal: tuple[Space, ...] = ()
+    orthogonal: tuple[tuple[Space, Space], ...] = ()
+
+    @classmethod
+    def of(cls, orthonormal: object, orthogonal: object) -> "Known":
+        """Check the arguments of `assume`."""
+        pairs: list[tuple[Space, Space]] = []
+        for group in _listed(orthogonal):
+            spaces = [as_space(space, "orthogonal") for space in _listed(group)]
+            if len(spaces) < 2:
+                raise InputError(f"orthogonal takes pairs of spaces, as in [(A, B)], not {group!r}")
+            pairs += combinations(spaces, 2)
+        for first, second in pairs:
+            if (first & second) is not NOWHERE:
+                raise InputError(
+                    f"{first} and {second} share orbitals, so they cannot be orthogonal"
+                )
+        return cls(tuple(as_space(x, "orthonormal") for x in _listed(orthonormal)), tuple(pairs))
+
+    @property
+    def blocks(self) -> list[tuple[Space, Space]]:
+        """The rows and the columns of each block in which S is that of the unit matrix."""
+        return [*self.orthogonal, *((space, space) for space in self.orthonormal)]
+
+    def applied_to(self, x: Expression) -> Expression:
+        """The work of `assume`."""
+        p, q = indices("p q")
+        if ANTISYMMETRIZED.name in x.tensors and assuming(overlap(p, q), *self) == delta(p, q):
+            x = x.subs({ANTISYMMETRIZED: PLAIN_ANTISYMMETRIZED})
+        return assuming(x, *self)
 
 
 def _listed(value: object) -> list[object]:

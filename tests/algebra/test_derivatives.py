@@ -148,3 +148,11 @@ def test_by_a_symbol():
 def test_bad_input_names_its_cause(arguments, cause):
     with pytest.raises(nq.InputError, match=cause):
         nq.diff(*arguments)
+
+
+@pytest.mark.parametrize("function", [sympy.log, sympy.sqrt, sympy.Function("u")])
+def test_by_the_conjugate_of_a_symbol_inside_a_function(function):
+    z = sympy.Symbol("z")
+    x = function(z) * f[p, q]
+    assert nq.verify(nq.diff(nq.adjoint(x), z.conjugate()), nq.adjoint(nq.diff(x, z)))
+    assert nq.diff(nq.adjoint(x), z) == 0 != nq.diff(x, z)

@@ -162,3 +162,10 @@ def test_a_pickle_means_the_same_in_another_process():
     script = "import sys, pickle, nonorth2q as nq; pickle.dump(nq.hamiltonian(), sys.stdout.buffer)"
     data = subprocess.run([sys.executable, "-c", script], capture_output=True, check=True).stdout
     assert pickle.loads(data) == nq.hamiltonian()
+
+
+def test_what_sympy_only_takes_for_a_scalar_is_refused():
+    with pytest.raises(nq.InputError, match="convert it with from_sympy"):
+        f[i, j] * secondquant.PermutationOperator(*sympy.symbols("i j"))
+    x = sympy.Rational(1, 3) ** sympy.Symbol("x") * nq.b(0)
+    assert nq.from_sympy(nq.to_sympy(x)) == x

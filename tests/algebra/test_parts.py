@@ -227,3 +227,12 @@ def test_parts_may_be_empty_listed_in_any_order_or_spatial():
 def test_bad_input_names_its_cause(call, cause):
     with pytest.raises(nq.InputError, match=cause):
         call()
+
+
+def test_a_block_is_refused_where_a_delta_hides_which_one_it_is():
+    (i,), w = nq.indices("i", nq.OCCUPIED), nq.Tensor("w", 1)
+    x, parts = nq.delta(m, i) * w[m], {"A": [1, 2], "B": [0, 3]}
+    integrals = nq.Integrals(np.eye(4))
+    assert nq.evaluate(x, integrals, (m, i), {"w": [0, 10, 20, 0]}, 2, parts=parts)[0, 1] == 10
+    with pytest.raises(nq.InputError, match=r"it needs \(4,\)"):
+        nq.evaluate(x, integrals, (m, i), {"w": [10, 20]}, 2, parts=parts)

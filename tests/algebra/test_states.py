@@ -1,6 +1,6 @@
 """Means in correlated states, against explicit vectors."""
 
-from itertools import product
+from itertools import permutations, product
 
 import numpy as np
 import pytest
@@ -187,3 +187,52 @@ def test_evaluate_takes_the_densities_from_a_solution():
 def test_bad_input_names_its_cause(call, cause):
     with pytest.raises(nq.InputError, match=cause):
         call()
+
+
+def test_a_state_brings_its_number_of_electrons_and_its_orbitals():
+    integrals = nq.testing.random_integrals(3, 5, electrons=4)
+    ion, mean = (
+        nq.solve(integrals, electrons=3),
+        nq.expectation(nq.hamiltonian("generalized"), "state"),
+    )
+    assert nq.evaluate(mean, ion) == pytest.approx(ion.energies[0])
+    with pytest.warns(UserWarning, match="belong to other orbitals"):
+        nq.evaluate(mean, integrals.orthonormalized()[0], state=ion)
+
+
+def test_a_density_remembers_its_kind_of_orbitals():
+    state = nq.solve(nq.testing.random_integrals(2, 5, electrons=2))
+    modes, summed = (nq.expectation(string(1, flag), "state") for flag in (True, False))
+    assert modes != summed
+    expected = state.rdm(1, spin_orbitals=True)
+    for x in (
+        modes.tensors["gamma1"][p, q],
+        nq.define("Q", (p, q), modes)[p, q],
+        nq.from_sympy(nq.to_sympy(modes)),
+    ):
+        np.testing.assert_allclose(nq.evaluate(x, state, (p, q)), expected)
+
+
+def test_verify_knows_that_a_spin_free_density_is_a_sum_over_spin():
+    up, down = (
+        nq.expectation(nq.b_dag(p, x) * nq.b_tilde(q, x), "state") for x in (nq.UP, nq.DOWN)
+    )
+    assert nq.verify(up + down, nq.expectation(nq.E(p, q), "state"))
+    assert nq.verify(2 * up, nq.expectation(nq.E(p, q), "state")).counterexample
+    assert nq.verify(
+        nq.expectation(sum(nq.E(x, (q, s, u)) for x in permutations((p, r, t))), "state")
+    )
+
+
+def test_an_active_state_serves_any_block_of_its_orbitals():
+    core, _ = nq.partition("core active")
+    integrals = nq.testing.random_integrals(4, 1)
+    state = nq.solve(nq.testing.random_integrals(3, 2), electrons=2)
+    (x,) = nq.indices("x", L)
+    parts = {"core": [1], "active": [3, 0, 2], "L": [1, 2, 3], "M": [0], "R": []}
+    population = nq.expectation(nq.Sum(nq.E(x, x), x), "state", filled=core)
+    with pytest.raises(nq.InputError, match="several partitions"):
+        nq.evaluate(population, integrals, state=state, parts=parts)
+    parts |= {"L": [1, 2], "R": [3]}
+    found = nq.evaluate(population, integrals, state=state, parts=parts)
+    assert found == pytest.approx(2 + state.rdm(1)[2, 2])

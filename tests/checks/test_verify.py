@@ -186,3 +186,28 @@ def test_floats_times_symbols(case, seed):
     assert nq.verify(a * first * x * 3 + b * first * x, (3 * a + b) * first * nq.normal_order(x))
     is_zero = bool(nq.verify(x))
     assert bool(nq.verify((a * first + 1e-9 * b * second) * x, a * first * x)) == is_zero
+
+
+@pytest.mark.parametrize(
+    ("lhs", "rhs", "status"),
+    [
+        (sympy.exp(-0.529177 * R), sympy.exp(-0.5 * R), "fails"),
+        (sympy.exp(-R / 7.0), 1, "fails"),
+        (0.3 * sympy.exp(-529177 * R / 10**6), 0.3, "fails"),
+        (sympy.exp(-0.529177 * 3 * R) * 0.1 * 3, 0.3 * sympy.exp(-1.587531 * R), "holds"),
+        (1 / (R + 1 / 7), 1 / (R + sympy.Rational(1, 7)), "holds"),
+        (1 / (R + 0.1234) - 1 / (R + 0.3), 0.1766 / (R + 0.1234) / (R + 0.3), "holds"),
+        (np.exp(1j * np.pi) * R, -R, "holds"),
+        (sympy.exp(R / 3.0), sympy.exp(R / 3), "holds"),
+        (R ** (1 / 3), sympy.cbrt(R), "holds"),
+        (sympy.sqrt(sympy.I), (1 + sympy.I) / sympy.sqrt(2), "holds"),
+    ],
+)
+def test_floats_inside_functions_and_denominators(lhs, rhs, status):
+    assert nq.verify(lhs * NUMBER, rhs * NUMBER).status == status
+
+
+def test_a_symbol_may_share_its_name_with_a_tensor():
+    assert "fails" in str(nq.verify(sympy.Symbol("f") * f[i, j], f[i, j]))
+    defined = nq.define("N", (i, j), h[i, j] + h[j, i])
+    assert nq.verify(defined[i, j] * nq.N * E(i, j), 0, electrons=nq.N).counterexample

@@ -95,3 +95,20 @@ def test_orthonormal_and_orthogonal_parts():
 def test_bad_input_names_its_cause(keywords, cause):
     with pytest.raises(nq.InputError, match=cause):
         nq.assume(S(p, q), **keywords)
+
+
+def test_verify_takes_the_same_assumptions():
+    chain = nq.Sum(S(m, l, -1) * S(l, n), l) + nq.Sum(S(m, k, -1) * S(k, n), k)
+    assert nq.verify(chain, nq.delta(m, n), orthonormal=[A, B])
+    shortened = nq.assume(chain, orthonormal=[A, B])
+    assert nq.verify(shortened, nq.delta(m, n), orthonormal=[A, B]).status != "fails"
+    example = nq.verify(S(m, n, -1), nq.delta(m, n), orthonormal=[A, B]).counterexample
+    block = example.integrals.overlap[np.ix_(*[example.parts["A"]] * 2)]
+    np.testing.assert_array_equal(block, np.eye(len(block)))
+
+
+def test_an_assumption_reaches_into_a_denominator():
+    (i,), (a,) = nq.indices("i", nq.OCCUPIED), nq.indices("a", nq.VIRTUAL)
+    h = nq.hamiltonian_tensors()[0]
+    x = nq.denominator(h, a, i) * (h[i, i] - h[a, a])
+    assert nq.verify(nq.assume(x, orthonormal=nq.GENERAL), 1)

@@ -42,6 +42,8 @@ def test_a_denominator_follows_a_replacement_and_refuses_zero():
     f, D = nq.Tensor("f", 2), nq.denominator(e, (a, b), (i, j))
     assert D.subs({e: lambda x: f[x, x]}) == nq.denominator(f, (a, b), (i, j))
     assert D.subs({e: lambda x: 3 if x.space is nq.VIRTUAL else 1}) == -0.25
+    with pytest.raises(nq.InputError, match="free index p into the denominator"):
+        D.subs({e: lambda x: f[x, p]})
     with pytest.raises(nq.InputError, match="denominator D2 is zero"):
         nq.evaluate(D, nq.Integrals(np.eye(2)), (a, b, i, j), {"e": [1, 1]}, 1)
 

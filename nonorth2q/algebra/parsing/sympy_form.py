@@ -71,7 +71,7 @@ class _Writer:
         # Spin orbitals show in a ladder or an integral. Failing that the sums say so, or else S.
         is_hidden = bool(x._style.spin_orbitals) and not (
             any(ladders for _, ladders in x._terms)
-            or any(symbol.holds_integrals for symbol in self._found.tensors)
+            or any(s.holds_integrals or s.holds_densities for s in self._found.tensors)
         )
         self._marks_sums = is_hidden and any(map(dummies_of, x._terms))
         self._marks_overlap = is_hidden and not self._marks_sums
@@ -110,7 +110,11 @@ class _Writer:
         if symbol.conjugated:
             return sympy.conjugate(self._element(symbol.conjugate(slots)))
         spin_slots = tuple(slot for slot, label in enumerate(slots) if label & 3 == labels.SPIN)
-        is_marked = symbol.holds_integrals or (self._marks_overlap and symbol.builtin is not None)
+        is_marked = (
+            symbol.holds_integrals
+            or symbol.holds_densities
+            or (self._marks_overlap and symbol.builtin is not None)
+        )
         flag = self._style.spin_orbitals if is_marked else None
         name = TensorName(symbol, spin_slots, flag, self._style.of_tensor(symbol).latex)
         return sympy.IndexedBase(name)[tuple(map(self._index, slots))] if slots else name

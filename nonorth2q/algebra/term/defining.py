@@ -5,12 +5,12 @@ from itertools import combinations, permutations
 
 from nonorth2q.algebra.term.collector import collect
 from nonorth2q.algebra.term.definitions import Formula, conjugate_formula, slot_labels
-from nonorth2q.algebra.term.labels import kind_for, name_label, name_of, space_of
+from nonorth2q.algebra.term.labels import NAMED, kind_for, name_label, name_of, space_of
 from nonorth2q.algebra.term.scalars import reciprocal, tidy
 from nonorth2q.algebra.term.spaces import Space
 from nonorth2q.algebra.term.symbols import Builtin, Symbol
 from nonorth2q.algebra.term.symmetry import Generator, Permutation, exchange, generate
-from nonorth2q.algebra.term.terms import ONE, Terms, relabel
+from nonorth2q.algebra.term.terms import ONE, Terms, labels_of, relabel
 from nonorth2q.errors import InputError
 
 _ALL_ORDERS_UP_TO = 4  # slots; above it only exchanges and pairs of exchanges are tried
@@ -55,6 +55,11 @@ def one_over(name: str, labels: Sequence[int], terms: Terms) -> Formula:
     """The element of a denominator in the slots, for a formula that a replacement has changed."""
     if not terms:
         raise InputError(f"the replacement makes the denominator {name} zero")
+    if stray := {n for term in terms for n in labels_of(term) if n >= NAMED}.difference(labels):
+        raise InputError(
+            f"the replacement brings the free index {name_of(min(stray))} into the denominator "
+            f"{name}, which has no slot for it; define a new one"
+        )
     if terms.keys() == {ONE}:
         return [(ONE, reciprocal(terms[ONE]))]
     symbol = defined_symbol(name, labels, terms, inverted=True)

@@ -3,7 +3,6 @@
 The mean of b†_i b†_j … b̃_l b̃_k is γ[i,k,j,l,…]. So a block lists its annihilators from the right.
 """
 
-import re
 from collections.abc import Callable, Iterator, Sequence
 from enum import Enum
 from fractions import Fraction
@@ -17,7 +16,7 @@ from sympy.combinatorics import Permutation
 from nonorth2q.algebra.term.definitions import slot_labels
 from nonorth2q.algebra.term.labels import FIXED, NO_SPIN, SPIN, name_label, name_of
 from nonorth2q.algebra.term.scalars import Scalar
-from nonorth2q.algebra.term.symbols import Symbol
+from nonorth2q.algebra.term.symbols import DENSITY_NAME, Symbol
 from nonorth2q.algebra.term.symmetry import Generator, generate, permutation_sign
 from nonorth2q.algebra.term.terms import (
     DIRECT,
@@ -101,7 +100,7 @@ def gamma(rank: int, form: Form) -> Symbol:
 
 def as_gamma(symbol: Symbol, spin_orbitals: bool) -> tuple[int, Form] | None:
     """The rank and the form of a density matrix; None for any other tensor."""
-    found = re.fullmatch(r"gamma([1-9])(_spin)?", symbol.name)
+    found = DENSITY_NAME.fullmatch(symbol.name)
     if found is None or symbol.builtin:
         return None
     forms = [Form.SPIN_ORBITALS, Form.SPIN_FREE][:: 1 if spin_orbitals else -1]

@@ -8,7 +8,13 @@ from nonorth2q.algebra.term.budget import MAX_TERMS
 from nonorth2q.algebra.term.collector import added
 from nonorth2q.algebra.term.definitions import expand_definitions, with_hermitian_integrals
 from nonorth2q.algebra.term.independence import independent
-from nonorth2q.algebra.term.rounding import as_floats, beyond_rounding, exact_values, float_sizes
+from nonorth2q.algebra.term.rounding import (
+    as_floats,
+    beyond_rounding,
+    exact_values,
+    float_sizes,
+    has_floats,
+)
 from nonorth2q.algebra.term.scalars import Scalar, has_one_form, simplified
 from nonorth2q.algebra.term.terms import Terms
 
@@ -43,7 +49,7 @@ def difference(
 
 def _is_not_zero(value: Scalar) -> bool:
     """Whether that is proved: SymPy can miss a zero that is hidden in functions."""
-    return has_one_form(value) or value.is_zero is False
+    return has_one_form(value) or (value.is_zero is False and not has_floats(value))
 
 
 def are_equal(left: Terms, right: Terms) -> bool:

@@ -20,6 +20,7 @@ Key = TypeVar("Key")
 
 _DIGITS = 13
 ROUNDING = 10.0**-_DIGITS
+_LARGEST_DENOMINATOR = 100
 
 
 def has_floats(value: Scalar) -> bool:
@@ -46,20 +47,50 @@ def float_sizes(terms: Terms, rng: random.Random) -> Terms:
 
 
 def _replaced(value: Scalar, change: Callable[[float], Fraction], others: int) -> Scalar:
-    """Change each float that multiplies an addend, and scale the other addends by `others`.
-
-    A float inside a function or a denominator is no factor, so it is cut to the digits that count.
-    """
+    """Change each float that multiplies an addend, and scale the other addends by `others`."""
     if not isinstance(value, sympy.Expr):
         real, imaginary = change(value.real), change(value.imag)
         return tidy(real + sympy.I * imaginary if imaginary else real)
     addends = []
     for addend in sympy.Add.make_args(sympy.expand_mul(value, deep=False)):
         number, rest = addend.as_coeff_Mul()
-        cut = {f: sympy.Rational(f"{float(f):.{_DIGITS}g}") for f in rest.atoms(sympy.Float)}
-        weight = change(float(number)) if number.is_Float else number * (1 if cut else others)
-        addends.append(weight * rest.xreplace(cut))
+        is_rounded = rest.has(sympy.Float)
+        weight = (
+            change(float(number)) if number.is_Float else number * (1 if is_rounded else others)
+        )
+        addends.append(weight * _exact_inside(rest))
     return tidy(sympy.Add(*addends))
+
+
+def _is_arithmetic(value: Any) -> bool:
+    return bool(value.is_Add or value.is_Mul or (value.is_Pow and value.exp.is_Integer))
+
+
+def _exact_inside(value: Any) -> Any:
+    """Make the floats in a sum or a denominator exact, and settle those inside a function."""
+    if value.is_Float:
+        return sympy.Rational(value)
+    if _is_arithmetic(value):
+        return value.func(*map(_exact_inside, value.args))
+    return value.xreplace({number: _settled(float(number)) for number in value.atoms(sympy.Float)})
+
+
+def _settled(number: float) -> Any:
+    """One value for the floats that differ only by rounding: a simple fraction, if they are one.
+
+    Any other stays a float, because SymPy takes exp(529177x/10⁶) for a polynomial of that degree.
+    """
+    simple = Fraction(number).limit_denominator(_LARGEST_DENOMINATOR)
+    if abs(simple - number) <= ROUNDING * abs(number):
+        return sympy.Rational(simple)
+    return sympy.Float(float(f"{number:.{_DIGITS}g}"))
+
+
+def _masked(value: Any, masks: dict[Any, Any]) -> Any:
+    """The value with a symbol in place of each function of symbols, which makes it rational."""
+    if _is_arithmetic(value):
+        return value.func(*(_masked(part, masks) for part in value.args))
+    return value if value.is_number or value.is_Symbol else masks.setdefault(value, sympy.Dummy())
 
 
 def beyond_rounding(
@@ -75,7 +106,9 @@ def _beyond(value: Scalar, sizes: list[Scalar]) -> Scalar:
         return value
     if all(isinstance(x, int | Fraction) for x in (value, *sizes)):
         return value if abs(value) > ROUNDING * max(map(abs, sizes)) else 0
-    fractions = [sympy.fraction(sympy.together(x)) for x in (value, *sizes)]
+    masks: dict[Any, Any] = {}
+    masked = (_masked(sympy.sympify(x), masks) for x in (value, *sizes))
+    fractions = [sympy.fraction(sympy.together(x)) for x in masked]
     common = sympy.lcm([denominator for _, denominator in fractions])
     own, *others = (_by_monomial(top * sympy.cancel(common / bottom)) for top, bottom in fractions)
     kept = [
@@ -83,7 +116,7 @@ def _beyond(value: Scalar, sizes: list[Scalar]) -> Scalar:
         for monomial, number in own.items()
         if _magnitude(number) > ROUNDING * max(_magnitude(x.get(monomial, 0)) for x in others)
     ]
-    return tidy(sympy.Add(*kept) / common)
+    return tidy((sympy.Add(*kept) / common).xreplace({new: old for old, new in masks.items()}))
 
 
 def _by_monomial(value: Any) -> dict[Any, Any]:

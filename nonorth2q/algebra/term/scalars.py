@@ -70,8 +70,10 @@ def as_scalar(value: Any) -> Scalar:
             raise InputError(f"{value} does not commute; convert operators with from_sympy")
         if value.has(sympy.nan, sympy.zoo, sympy.oo, -sympy.oo):
             raise InputError(f"a coefficient must be finite, not {value}")
-        exact = {f: sympy.Rational(f) for f in value.atoms(sympy.Float) if _is_exact(f)}
-        value = tidy(value.xreplace(exact))
+        floats = value.atoms(sympy.Float)
+        if all(map(_is_exact, floats)):
+            value = value.xreplace({number: sympy.Rational(number) for number in floats})
+        value = tidy(value)
         return as_scalar(value) if isinstance(value, float | complex) else value
     if isinstance(value, numbers.Integral):
         return int(value)
@@ -118,6 +120,10 @@ def tidy(value: Scalar) -> Scalar:
 
 @lru_cache(maxsize=4096, typed=True)
 def _tidy_symbolic(value: Any) -> Scalar:
+    # SymPy itself turns (1/3)^x into 3^(−x) in some operations, but not in all.
+    for power in value.atoms(sympy.Pow):
+        if power.base.is_Rational and not power.base.is_Integer and power.base > 0:
+            value = value.xreplace({power: power.base.p**power.exp * power.base.q**-power.exp})
     divides = any(power.exp.is_negative and not power.is_number for power in value.atoms(sympy.Pow))
     value = _cancelled(value) if divides else sympy.expand(value)
     if value.is_Rational:
@@ -166,8 +172,10 @@ def has_one_form(value: Scalar) -> bool:
 
     def is_plain(factor: Any) -> bool:
         base, exponent = factor.as_base_exp()
-        if base.is_Rational or base is sympy.I:
-            return bool((2 * exponent).is_Integer)
+        if factor.is_Rational or factor is sympy.I:
+            return True
+        if base.is_Integer and base > 0:
+            return bool(exponent == sympy.S.Half)
         symbol = base.args[0] if isinstance(base, sympy.conjugate) else base
         return bool(symbol.is_Symbol and exponent.is_Integer and exponent > 0)
 

@@ -44,9 +44,11 @@ class Style(NamedTuple):
 
     def of_tensor(self, symbol: Symbol) -> "Style":
         """What a tensor that is taken out of an expression must remember of it."""
-        in_spin_orbitals = bool(self.spin_orbitals and symbol.holds_integrals)
+        kind = self.spin_orbitals
+        if not symbol.holds_densities:  # the integrals of spatial orbitals serve both kinds
+            kind = (kind and symbol.holds_integrals) or None
         own = tuple(entry for entry in self.latex if entry[0] == symbol)
-        return Style(spin_orbitals=in_spin_orbitals or None, latex=own)
+        return Style(spin_orbitals=kind, latex=own)
 
     def in_frame(self, creator: Power, annihilator: Power) -> "Style":
         """This style with one kind of creator and one of annihilator."""

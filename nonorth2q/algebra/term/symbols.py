@@ -1,6 +1,7 @@
 """What a tensor is to the engine: a name, a slot symmetry and a rule for conjugation."""
 
 import hashlib
+import re
 import zlib
 from fractions import Fraction
 from functools import cache, cached_property
@@ -16,6 +17,7 @@ from nonorth2q.algebra.term.symmetry import Generator, Permutation, Symmetry, ge
 Power: TypeAlias = int | Fraction
 
 PRIME = 2**30 - 35  # codes below it are single digits of a Python int, and so fast
+DENSITY_NAME = re.compile(r"gamma([1-9])(_spin)?")
 
 
 class Builtin(NamedTuple):
@@ -141,6 +143,19 @@ class Symbol(str):
         inner = [part for (factors, _), _ in self.definition for part, _ in factors]
         is_basic = not self.definition and not self.is_defined
         return is_basic or any(part.holds_integrals for part in inner)
+
+    @cached_property
+    def holds_densities(self) -> bool:
+        """Whether it is a density matrix such as `gamma2`, or is defined with one."""
+        inner = (part for (factors, _), _ in self.definition for part, _ in factors)
+        is_density = self.builtin is None and DENSITY_NAME.fullmatch(self.name) is not None
+        return is_density or any(part.holds_densities for part in inner)
+
+    def differs_between(self, first: bool | None, second: bool | None) -> bool:
+        """Whether it is another array in expressions with these two values of `spin_orbitals`."""
+        if bool(first) == bool(second):
+            return False
+        return self.holds_integrals or (self.holds_densities and None not in (first, second))
 
     @property
     def plain(self) -> "Symbol":

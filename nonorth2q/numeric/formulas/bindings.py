@@ -13,7 +13,7 @@ from nonorth2q.algebra import view
 from nonorth2q.algebra.expression import Expression
 from nonorth2q.algebra.indices import Index
 from nonorth2q.algebra.term.scalars import SPIN, N, Scalar, counted_space, substituted, symbols_in
-from nonorth2q.algebra.term.spaces import Space
+from nonorth2q.algebra.term.spaces import NOWHERE, Space, cells_of, union
 from nonorth2q.algebra.view import Element, TensorInfo
 from nonorth2q.counts import as_count, resolve_spin
 from nonorth2q.errors import InputError
@@ -28,6 +28,12 @@ Spaces: TypeAlias = tuple[Space, ...]
 # For each built-in tensor, the names of the arrays that its value hangs on.
 _SOURCES = {"h": "h", "g": "g", "s": "s S", "h_tilde": "h_tilde h S", "g_tilde": "g_tilde g S"}
 _SOURCES |= {"v": "v g", "v_tilde": "v_tilde g_tilde g S", "G": "G g_tilde h_tilde g h S"}
+
+
+class OnePart(NamedTuple):
+    """An array that spans all orbitals or just one part of them, on each of its orbital axes."""
+
+    array: Array
 
 
 class Given(NamedTuple):
@@ -79,8 +85,16 @@ def space_patterns(terms: Iterable[view.Term]) -> dict[TensorInfo, set[Spaces]]:
     """For each tensor, the spaces of the slots of all its elements."""
     patterns: dict[TensorInfo, set[Spaces]] = {}
     for term in terms:
-        for tensor, indices, _ in term.elements:
-            patterns.setdefault(tensor, set()).add(tuple(index.space for index in indices))
+        # δ[μ,i] w[μ] may be stored as δ[μ,i] w[i]. If neither space holds the other, that does
+        # not tell which block of w is meant.
+        tied: dict[Index, Index] = {}
+        for first, second in (x.indices for x in term.elements if x.tensor.power == 0):
+            if not (first.space <= second.space or second.space <= first.space):
+                tied |= {first: second, second: first}
+        for other in [{}, tied] if tied else [tied]:
+            for tensor, indices, _ in term.elements:
+                spaces = tuple(other.get(index, index).space for index in indices)
+                patterns.setdefault(tensor, set()).add(spaces)
     return patterns
 
 
@@ -108,6 +122,7 @@ class Bindings:
         self.intermediates: dict[object, Array] = {}
         self._given = {getattr(k, "name", k): value for k, value in (given.tensors or {}).items()}
         self._patterns = space_patterns(terms)
+        self._homes: dict[TensorInfo, Array] = {}  # the orbitals of each array over one part
         self._arrays: dict[TensorInfo, Array] = {}
         self._own = {tensor.name for tensor in self._patterns if not tensor.builtin}
         self._refuse_unused_values(set().union(*(symbols_in(term.coefficient) for term in terms)))
@@ -183,9 +198,10 @@ class Bindings:
 
     def has_array(self, tensor: TensorInfo) -> bool:
         """Whether `operand` serves a tensor. A defined one has an array only if one was given."""
-        return not tensor.is_defined or (
-            tensor.name in self._given and tensor.name not in self._own
-        )
+        if not tensor.is_defined:
+            return True
+        is_given = tensor.name in self._given and tensor.name not in self._own
+        return is_given and np.ndim(self._given[tensor.name]) == tensor.rank
 
     def operand(self, element: Element) -> tuple[Array, list[Index]]:
         """The part of an array that an element runs over, and the indices of its axes."""
@@ -200,6 +216,9 @@ class Bindings:
             before: tuple[Any, ...] = (slice(None),) * axis
             if index.value is not None:
                 array = array[(*before, self.value(index), ...)]
+            elif tensor in self._homes and index.space is not Space.SPIN:
+                places = {n: place for place, n in enumerate(self._homes[tensor])}
+                array = array.take([places[n] for n in self.ranges.members(index.space)], axis)
             elif is_full:
                 array = array[(*before, self.ranges.selector(index.space))]
         axes = [index for index in indices if index.value is None]
@@ -259,9 +278,11 @@ class Bindings:
         name = tensor.name
         if name not in self._given:
             raise InputError(f"the tensor {name} has no array: give tensors={{{name!r}: ...}}")
-        array = as_array(self._given[name], name)
-        full = self._full_shape(tensor)
-        if array.shape != full:
+        given, full = self._given[name], self._full_shape(tensor)
+        array = as_array(given.array if isinstance(given, OnePart) else given, name)
+        if array.shape != full and isinstance(given, OnePart):
+            self._homes[tensor] = self._home(tensor, len(array))
+        elif array.shape != full:
             spaces = only_block(tensor, self._patterns[tensor])
             block = full if spaces is None else tuple(map(self.ranges.size, spaces))
             if array.shape != block:
@@ -269,6 +290,25 @@ class Bindings:
                 raise InputError(f"{name} has the shape {array.shape}; it needs {full}{either}")
         _check_symmetry(tensor, array)
         return array
+
+    def _home(self, tensor: TensorInfo, size: int) -> Array:
+        """The orbitals of the parts of one partition that hold all elements, and have this size."""
+        used = union(s for spaces in self._patterns[tensor] for s in spaces if s is not Space.SPIN)
+        homes = [
+            union(part for part in cells_of((partition,)) if (part & used) is not NOWHERE)
+            for partition in used.partitions
+        ]
+        fitting = {tuple(self.ranges.members(x)) for x in homes if self.ranges.size(x) == size}
+        if len(fitting) > 1:
+            raise InputError(
+                f"the state fits parts of several partitions; give {tensor.name} itself"
+            )
+        if fitting or self.ranges.size(used) == size:
+            return np.array(fitting.pop()) if fitting else self.ranges.members(used)
+        raise InputError(
+            f"the state has {size} orbitals, but {tensor.name} is needed over {used}, which has "
+            f"{self.ranges.size(used)}"
+        )
 
 
 def _check_symmetry(tensor: TensorInfo, array: Array) -> None:

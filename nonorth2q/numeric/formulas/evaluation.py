@@ -79,10 +79,8 @@ def evaluate(
     if state is None:
         integrals = matching_integrals(x, integrals, as_operator=False)
     else:
-        integrals, tensors = (
-            integrals_with_spin(x, integrals),
-            with_densities(x, state, root, tensors),
-        )
+        integrals = integrals_with_spin(x, integrals)
+        tensors = with_densities(x, integrals, state, root, tensors)
     bindings = Bindings(view.terms_of(x), integrals, Given(tensors, occupied, parts))
     return sum_terms(x, axes, bindings)[()]
 

@@ -7,8 +7,9 @@ import numpy as np
 
 from nonorth2q.errors import InputError, LinearDependenceError
 from nonorth2q.numeric.formulas.evaluation import evaluate
-from nonorth2q.numeric.fragments.monomers import ClosedShell, fragments_in, own_core
+from nonorth2q.numeric.fragments.monomers import fragments_in, own_core
 from nonorth2q.orbitals.arrays import Array, adjoint
+from nonorth2q.orbitals.closed_shell import ClosedShell
 from nonorth2q.orbitals.fields import field_of
 from nonorth2q.orbitals.integrals import Integrals
 from nonorth2q.orbitals.orthogonalization import orthogonalize
