@@ -1,7 +1,8 @@
 """Benzene in cc-pVTZ (264 functions) to a (6,6) qubit Hamiltonian, beside PySCF's RHF and CASCI.
 
 Each contender is a process of its own under a cap of 4 GiB on its address space. It takes minutes.
-Another basis can be named on the command line.
+PySCF's direct J and K reserve 3 GiB for each thread, so under the cap it can run only one, and
+the CPU times are the ones to compare. Another basis can be named on the command line.
 """
 
 import os
@@ -18,7 +19,8 @@ from timing import report
 CAP = 4 * 2**30
 PEER = """
 import sys
-from pyscf import gto, mcscf, scf
+from pyscf import gto, lib, mcscf, scf
+lib.num_threads(1)
 field = scf.RHF(gto.M(atom="benzene.xyz", basis=sys.argv[1], verbose=0)).run()
 print(field.e_tot, mcscf.CASCI(field, 6, 6).run().e_tot)
 """

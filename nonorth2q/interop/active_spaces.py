@@ -62,9 +62,11 @@ def active_space(
     if not isinstance(found, Molecule | Integrals):
         raise InputError("an active space needs a Hamiltonian, not an overlap matrix alone")
 
-    state = _state(found, total_electrons, options.get("charge"), spin, electrons)
+    state = _state(found, total_electrons, options.get("charge"), spin)
     size, labels, atoms = _basis_functions(found)
     choice = checked_choice(electrons, orbitals, state, size, labels)
+    if spin is not None and choice.electrons[0] - choice.electrons[1] != 2 * as_spin(spin):
+        raise InputError(f"states have M = S, so {electrons=} contradicts {spin=}")
     own = functions = None
     threshold = given.threshold
     if isinstance(found, Molecule):
@@ -89,11 +91,7 @@ def active_space(
 
 
 def _state(
-    found: Molecule | Integrals,
-    total: int | None,
-    charge: object,
-    spin: float | None,
-    active: ActiveElectrons,
+    found: Molecule | Integrals, total: int | None, charge: object, spin: float | None
 ) -> tuple[int, float | None]:
     """The electrons of the whole molecule, and their M if anything states it."""
     count, projection = (
@@ -109,15 +107,7 @@ def _state(
         raise InputError(
             "the number of electrons of the whole is not known: give total_electrons (--electrons)"
         )
-    if spin is None:
-        return count, projection
-    if (
-        isinstance(active, tuple | list)
-        and len(active) == 2
-        and active[0] - active[1] != 2 * as_spin(spin)
-    ):
-        raise InputError(f"states have M = S, so electrons={active} contradicts {spin=}")
-    return count, float(as_spin(spin))
+    return count, projection if spin is None else float(as_spin(spin))
 
 
 def _basis_functions(

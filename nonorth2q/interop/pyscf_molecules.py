@@ -152,8 +152,10 @@ def labels_and_atoms(mol: Any) -> tuple[list[str], list[int]]:
         symbol = mol.atom_symbol(atom)
         if row[gto.NUC_MOD_OF] != gto.NUC_ECP and symbol not in (mol._pseudo or ()):
             row[[gto.CHARGE_OF, gto.NUC_MOD_OF]] = gto.charge(symbol), gto.NUC_POINT
-    labels = [" ".join(label.split()) for label in plain.ao_labels()]
-    return labels, [label[0] for label in plain.ao_labels(fmt=False)]
+    parts = plain.ao_labels(fmt=False)  # its own text can run the atom into the symbol
+    return [f"{n} {symbol} {shell}{m}".strip() for n, symbol, shell, m in parts], [
+        p[0] for p in parts
+    ]
 
 
 def _by_spin(core: Array, size: int) -> tuple[Array, bool]:

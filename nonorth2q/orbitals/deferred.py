@@ -23,7 +23,7 @@ class MeanFieldAids(NamedTuple):
 
     Attributes:
         exact: takes a stack of densities to their J and K.
-        make_approximate: builds a cheaper function of that kind, if there is one.
+        make_approximate: builds a cheaper function for positive densities, if there is one.
         guess: gives a density of all the electrons from which to start, if there is one.
     """
 

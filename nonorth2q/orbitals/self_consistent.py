@@ -58,14 +58,17 @@ def restricted_hartree_fock(integrals: Integrals) -> MeanFieldOrbitals:
     cheap = approximate_potential(integrals) or exact
     density = problem.annealed(cheap) if guess is None else guess / 2
     orbitals = problem.lowest_from(density, cheap)
-    correction = corrected = np.zeros_like(problem.densities(orbitals))
+    correction = repulsion = corrected = np.zeros_like(problem.densities(orbitals))
     for _ in range(_CORRECTIONS):
         orbitals, focks = problem.converged(orbitals, cheap, correction)
         if cheap is not exact:
             # Only the change of the density is added, most of whose integrals are screened out.
-            change = problem.densities(orbitals) - corrected
-            step = exact(change) - cheap(change)
-            correction, corrected, focks = correction + step, corrected + change, focks + step
+            densities = problem.densities(orbitals)
+            repulsion, corrected = repulsion + exact(densities - corrected), densities
+            correction, focks = (
+                correction + (problem.core + repulsion - focks),
+                problem.core + repulsion,
+            )
         if magnitude(problem.gradient(orbitals, focks)) <= problem.tolerance:
             return problem.canonical(orbitals, focks)
     raise _not_converged(magnitude(problem.gradient(orbitals, focks)))

@@ -8,6 +8,7 @@ from pyscf import gto, mcscf, qmmm, scf
 from pyscf.tools import fcidump, molden
 
 import nonorth2q as nq
+from nonorth2q.interop.molecules import coulomb_exchange
 from nonorth2q.numeric.averages.hartree_fock import hartree_fock_orbitals
 from nonorth2q.orbitals import deferred
 from tests.molecules import SQUARE_H4, integrals_of, molecule
@@ -57,6 +58,14 @@ def test_energies_are_those_of_casci(name, no_whole_array):
     expected = casci(field, *size)
     assert energy(field, *size) == expected
     assert energy(FIELDS[name](), *size) == expected
+
+
+@pytest.mark.parametrize("name", ["closed shell", "open shell"])
+def test_little_address_space_is_enough(name, no_whole_array, monkeypatch):
+    expected = casci(converged(name), 4, 4)
+    monkeypatch.setattr(coulomb_exchange, "_left_by_resource_limits", lambda: [2**30])
+    monkeypatch.setattr(scf.hf.SCF, "get_jk", lambda *_: pytest.fail("it would end the process"))
+    assert energy(converged(name).mol, 4, 4) == expected
 
 
 @pytest.mark.parametrize("name", ["closed shell", "open shell"])
@@ -185,6 +194,7 @@ def test_a_doubtful_choice_is_named(electrons, orbitals, cause):
         (2, 4, {}, "4 core and 4 active orbitals are more than the 7"),
         (2, 2, {"spin": 2}, "every unpaired electron must be active"),
         ((1, 1), 2, {"spin": 1}, "contradicts"),
+        (("1", 1), 2, {"spin": 1}, "must be a whole number"),
         (2, [4, 7], {}, "no orbital 7"),
         (2, [4, 4], {}, "4 is listed twice"),
         (2, [], {}, "a count, a list of numbers, or labels"),
@@ -225,3 +235,34 @@ def test_a_changed_mean_field_is_noticed(no_whole_array):
     field._eri *= 2
     with pytest.raises(nq.InputError, match="has changed"):
         nq.active_space(integrals, 4, 4)
+
+
+def test_a_file_of_mixed_shells(tmp_path):
+    from iodata import IOData, dump_one
+    from iodata.basis import MolecularBasis, Shell
+    from iodata.convert import HORTON2_CONVENTIONS
+    from iodata.orbitals import MolecularOrbitals
+    from iodata.overlap import compute_overlap
+
+    kinds = [(0, 0, "c"), (0, 2, "p"), (0, 3, "c"), (1, 0, "c")]
+    shells = [Shell(atom, [l], [kind], [0.6], [[1.0]]) for atom, l, kind in kinds]
+    basis, atoms = MolecularBasis(shells, HORTON2_CONVENTIONS, "L2"), [[0, 0, 0], [0.5, 0.9, 1.3]]
+    C = nq.orthogonalize(compute_overlap(basis, np.array(atoms)))
+    mo = MolecularOrbitals("restricted", 17, 17, 2.0 * (np.arange(17) < 1), C, np.arange(17.0))
+    path = tmp_path / "mixed.molden"
+    dump_one(IOData(atnums=[1, 1], atcoords=atoms, obasis=basis, mo=mo), str(path))
+
+    whole, C = nq.load(path), nq.load_orbitals(path).coefficients
+    expected = nq.solve(nq.freeze_core(whole, [], C[:, :3])).energies[0]
+    assert energy(path, 2, 3) == pytest.approx(expected, abs=1e-9)
+    space = nq.active_space(path, 2, "H 1s")
+    assert space.labels == (whole.labels[0], whole.labels[16])
+    np.testing.assert_allclose(space.eri, whole.eri[np.ix_(*[[0, 16]] * 4)], atol=1e-12)
+
+
+@pytest.mark.parametrize("name", ["water_ccpvdz_pure_hf_g03.fchk", "psi4_h2o_normal.molden"])
+def test_other_programs_determinants_keep_their_energy(name, samples):
+    path = samples / "orbitals" / name
+    expected = nq.solve(nq.load(path), space=[nq.load_orbitals(path).occupied]).energies
+    found = nq.solve(nq.active_space(path, 4, 4), space=[([0, 1], [0, 1])]).energies
+    assert found == pytest.approx(expected, abs=1e-7)
