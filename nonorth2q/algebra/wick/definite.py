@@ -101,7 +101,11 @@ def _multiply(
             fewest = cancels(orders, both_odd)
             for is_on_left, sign in orders:
                 (before, removed, _), (created, after, _) = (y, x) if is_on_left else (x, y)
-                for more, rest, parity in crossings(removed, created)[fewest:]:
+                # A mode that would else stand twice in one string has to be contracted.
+                forced = removed & created & (before | after)
+                for more, rest, parity in crossings(removed, created, forced)[
+                    fewest and not forced :
+                ]:
                     if not (before & more or rest & after):
                         parity += passes(before, more) + passes(rest, after) + (sign < 0)
                         value = x[2] * y[2]
@@ -119,12 +123,17 @@ def _passes(left: int, right: int) -> int:
     return sum((left >> n + 1).bit_count() for n in range(right.bit_length()) if right >> n & 1)
 
 
-def _crossings(annihilators: int, creators: int, done: int = 0) -> Iterator[tuple[int, int, int]]:
-    """What is left of both strings after each set of contractions, and the exchanges it took."""
-    yield creators, annihilators, annihilators.bit_count() * creators.bit_count()
+def _crossings(
+    annihilators: int, creators: int, forced: int, done: int = 0
+) -> Iterator[tuple[int, int, int]]:
+    """What is left after each set of contractions that holds `forced`, and the exchanges taken."""
     shared = annihilators & creators
+    if not shared & forced:
+        yield creators, annihilators, annihilators.bit_count() * creators.bit_count()
     for n in range(done, shared.bit_length()):
         if shared & (bit := 1 << n):
             moves = (annihilators >> n + 1).bit_count() + (creators & bit - 1).bit_count()
-            for *rest, parity in _crossings(annihilators ^ bit, creators ^ bit, n + 1):
+            for *rest, parity in _crossings(annihilators ^ bit, creators ^ bit, forced, n + 1):
                 yield rest[0], rest[1], parity + moves
+            if bit & forced:
+                return

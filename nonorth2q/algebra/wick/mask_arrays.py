@@ -146,6 +146,16 @@ def _contracted(x: _Terms, y: _Terms, done: int) -> Iterator[tuple[_Terms, _Term
     for mode in range(done, shared.bit_length()):
         if shared & (bit := 1 << mode):
             left, right = x.at((x.removed & bit) != 0), y.at((y.created & bit) != 0)
+            # The lower modes are settled, so a term goes if it would repeat one in every pair.
+            created, removed = (
+                np.bitwise_and.reduce(m) & bit - 1 for m in (right.created, left.removed)
+            )
+            left, right = (
+                left.at((left.created & created) == 0),
+                right.at((right.removed & removed) == 0),
+            )
+            if not (len(left.values) and len(right.values)):
+                continue
             left_signs, right_signs = _signs(left.removed >> mode), _signs(right.created & bit - 1)
             left = _Terms(left.created, left.removed ^ bit, -left_signs * left.values)
             right = _Terms(right.created ^ bit, right.removed, right_signs * right.values)

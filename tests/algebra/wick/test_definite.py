@@ -97,6 +97,14 @@ def test_more_modes_than_a_word_has_bits(modes):
         assert found == all_products(hops, x)
 
 
+@pytest.mark.parametrize("path", [on_arrays, in_a_loop])
+def test_a_long_projector_does_not_try_every_set_of_contractions(path):
+    modes = range(40)
+    filled = prod(map(nq.b_dag, modes)) * prod(map(nq.b_tilde, modes[::-1]))
+    with path():
+        assert nq.normal_order((1 - filled) ** 2) == 1 - filled
+
+
 def test_an_exact_coefficient_stays_exact_beside_floats():
     x = nq.a_dag(0) * nq.a(1) / 3 + 0.3 * nq.a_dag(2) * nq.a(2)
     y = nq.a_dag(1) * nq.a(3) / 7 + 0.1j * nq.a_dag(2) * nq.a(2)
