@@ -1,4 +1,4 @@
-"""The operations on whole expressions: simplification, normal order, commutators, adjoints."""
+"""The operations on whole expressions: normal order, commutators, adjoints."""
 
 from concurrent.futures import Executor
 

@@ -10,13 +10,13 @@ from nonorth2q.algebra import view
 from nonorth2q.algebra.expression import Expression, Operand, Tensor, as_expression
 from nonorth2q.algebra.indices import DOWN, UP, Index, Orbital
 from nonorth2q.algebra.ladders import b_dag, b_tilde
+from nonorth2q.algebra.means import projection
 from nonorth2q.algebra.ordering import commutator_series
 from nonorth2q.algebra.term.budget import MAX_TERMS
 from nonorth2q.algebra.term.spaces import Space
 from nonorth2q.algebra.term.symmetry import Generator, antisymmetric
 from nonorth2q.counts import as_count
 from nonorth2q.errors import InputError
-from nonorth2q.theory.references import expectation
 
 
 def cluster_operator(
@@ -163,4 +163,4 @@ def residual(
         both = [unpaired, DOWN if unpaired == UP else UP]
         spins = [both[len(side) < rank :] for side in sides]
     ladders = [*map(b_dag, sides[0], spins[0]), *reversed([*map(b_tilde, sides[1], spins[1])])]
-    return expectation(prod(ladders, start=as_expression(1)) * x, "fermi")
+    return projection(prod(ladders, start=as_expression(1)), x)
