@@ -57,20 +57,25 @@ class PauliSum(NamedTuple):
 
 
 def _labels(chunks: list[tuple[int, Array]]) -> Array:
-    """The label of each row, from the first qubit and the codes of each chunk.
+    """The label of each row, from the first qubit and the codes of two or more chunks.
 
     Many strings share their first or their second half, so each distinct half is built once.
     """
-    first, kinds = distinct_rows((codes for _, codes in chunks), len(chunks[0][1]))
-    distinct = [(qubit, codes[first]) for qubit, codes in chunks]
-    if half := len(chunks) // 2:
-        return np.asarray((_labels(distinct[:half]) + _labels(distinct[half:]))[kinds])
-    qubit, codes = distinct[0]
+    halves = []
+    for half in (chunks[: len(chunks) // 2], chunks[len(chunks) // 2 :]):
+        first, kinds = distinct_rows((codes for _, codes in half), len(half[0][1]))
+        distinct = [(qubit, codes[first]) for qubit, codes in half]
+        halves.append((_labels(distinct) if len(half) > 1 else _chunk_labels(*distinct[0]))[kinds])
+    return np.asarray(halves[0] + halves[1])
+
+
+def _chunk_labels(qubit: int, codes: Array) -> Array:
+    factors = [[(), *(((qubit + n, letter),) for letter in "XZY")] for n in range(_CHUNK)]
     table = np.empty(len(codes), dtype=object)
-    for row, code in enumerate(codes.tolist()):
-        letters = [(code >> _CHUNK + n & 1) + 2 * (code >> n & 1) for n in range(_CHUNK)]
-        table[row] = tuple((qubit + n, " XZY"[k]) for n, k in enumerate(letters) if k)
-    return np.asarray(table[kinds])
+    table.fill(())
+    for n, choices in enumerate(factors):
+        table += np.fromiter(choices, object)[(codes >> _CHUNK + n & 1) + 2 * (codes >> n & 1)]
+    return table
 
 
 def jordan_wigner(groups: list[Strings]) -> PauliSum:
