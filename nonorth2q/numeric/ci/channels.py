@@ -19,21 +19,27 @@ class Channels(NamedTuple):
     opposite: Array
 
     @classmethod
-    def of(cls, integrals: Integrals, used: Array | slice = slice(None)) -> "Channels":
-        """The integrals among the `used` spatial orbitals; they must conserve each spin."""
+    def of(
+        cls, integrals: Integrals, used: Array | slice = slice(None), *, mixed: bool = False
+    ) -> "Channels":
+        """The integrals among the `used` spatial orbitals; they must conserve each spin.
+
+        If the spins are `mixed`, every spin orbital counts as an orbital of either spin.
+        """
         core, eri = integrals.hamiltonian_arrays()
-        spatial = np.arange(integrals.spatial_orbitals)[used]
-        up, down = (2 * spatial, 2 * spatial + 1) if integrals.spin_orbitals else (spatial,) * 2
+        is_split = integrals.spin_orbitals and not mixed
+        spatial = np.arange(integrals.spatial_orbitals if is_split else integrals.orbitals)[used]
+        up, down = (2 * spatial, 2 * spatial + 1) if is_split else (spatial,) * 2
 
         def cut(array: Array, first: Array, second: Array) -> Array:
             return array[np.ix_(*(first, first, second, second)[: array.ndim])]
 
         def both(array: Array) -> tuple[Array, Array]:
             first = cut(array, up, up)
-            return first, cut(array, down, down) if integrals.spin_orbitals else first
+            return first, cut(array, down, down) if is_split else first
 
         eris = both(eri)
-        opposite = cut(eri, up, down) if integrals.spin_orbitals else eris[0]
+        opposite = cut(eri, up, down) if is_split else eris[0]
         return cls(both(integrals.overlap), both(core), eris, opposite)
 
     def is_restricted(self) -> bool:

@@ -1,45 +1,33 @@
 """Valence bond and non-orthogonal CI: the generalized eigenproblem in a chosen space."""
 
-import warnings
 from concurrent.futures import Executor
-from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from nonorth2q.errors import ConditioningWarning, InputError
+from nonorth2q.errors import InputError
 from nonorth2q.numeric.ci.channels import Channels
-from nonorth2q.numeric.ci.conditioning import condition, kept_frame, lowdin_frame, vouch_for
+from nonorth2q.numeric.ci.conditioning import condition, kept_frame, vouch_for
 from nonorth2q.numeric.ci.densities import Ranks
 from nonorth2q.numeric.ci.labels import Names
-from nonorth2q.numeric.ci.solution import Solution
+from nonorth2q.numeric.ci.members import MemberSolution
 from nonorth2q.numeric.ci.space import ChosenSpace
-from nonorth2q.numeric.ci.string_pairs import string_pairs, transition_density
+from nonorth2q.numeric.ci.string_pairs import between_spins, determinant_matrices, string_pairs
 from nonorth2q.numeric.ci.ties import DEGENERATE, fix_phase, settle, states_to_settle
-from nonorth2q.numeric.determinants.sector import require_vectors
-from nonorth2q.numeric.determinants.strings import occupations
 from nonorth2q.numeric.eigenpairs import eigenpairs
-from nonorth2q.orbitals.arrays import Array, adjoint, freeze, magnitude
-from nonorth2q.orbitals.integrals import Integrals, overlap_of_each_spin
-from nonorth2q.orbitals.transforms import transform_axes
-from nonorth2q.progress import progress
+from nonorth2q.orbitals.arrays import Array, adjoint, agree, freeze, magnitude
+from nonorth2q.orbitals.integrals import Integrals
 
-# A direction of the normalised metric below this carries more rounding than information.
-REDUNDANT = 1e-9
+_PAULI = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 
 
-class ChosenSolution(Solution):
-    """Variational states in a chosen space. Structures are normalised; determinants are not.
-
-    Attributes:
-        hamiltonian, metric: ⟨member|Ĥ|member⟩, with the constant, and ⟨member|member⟩.
-    """
+class ChosenSolution(MemberSolution):
+    """Variational states in a chosen space, whose matrices come from Löwdin's rules."""
 
     def __init__(
         self,
         integrals: Integrals,
         space: ChosenSpace,
-        spin: Any,
+        spin: float | None,
         roots: int,
         executor: Executor | None,
         threshold: float | None,
@@ -49,11 +37,11 @@ class ChosenSolution(Solution):
         for strings in space.strings:
             if not _are_independent(strings, np.eye(strings.shape[1])).all():
                 raise InputError("a determinant of the space is zero: its orbitals are dependent")
-        dropped = _drop_directions(space, integrals, threshold)
+        dropped = _drop_directions(space, self._overlaps, threshold)
         # Orbitals that no member touches take no part, however many there are.
         touched = sum(np.abs(strings).sum(axis=(0, 2)) for strings in space.strings)
         self._used = np.flatnonzero(touched) if np.any(touched) else np.arange(1)
-        self._channels = Channels.of(integrals, self._used)
+        self._channels = Channels.of(integrals, self._used, mixed=space.mixes_spins)
         self._strings = [strings[:, self._used] for strings in space.strings]
         self._build_matrices(executor)
 
@@ -92,28 +80,19 @@ class ChosenSolution(Solution):
 
     def _build_matrices(self, executor: Executor | None) -> None:
         channels, space = self._channels, self._space
-        size = len(self._used)
-        self._pairs = up, down = [
-            string_pairs(*arguments, executor)
-            for arguments in zip(self._strings, *channels[:3], strict=True)
+        self._pairs = [
+            string_pairs(strings, overlap, core, eri, executor)
+            for strings, overlap, core, eri in zip(self._strings, *channels[:3], strict=True)
         ]
-        ups, downs = (np.ix_(strings, strings) for strings in space.determinants.T)
-        metric = up.overlaps[ups] * down.overlaps[downs]
-        hamiltonian = (
-            self.integrals.constant * metric
-            + up.energies[ups] * down.overlaps[downs]
-            + up.overlaps[ups] * down.energies[downs]
-            + self._between_spins(up.densities @ channels.opposite.reshape(size**2, -1))
+        metric, hamiltonian = determinant_matrices(
+            self._pairs, space.determinants, self.integrals.constant, channels.opposite
         )
-        matrices = [metric, hamiltonian]
-        if channels.is_restricted():
-            # Ŝ² = M(M+1) + N↓ − Σ ⟨b†_p b̃_q⟩↑ ⟨b†_q b̃_p⟩↓, where b† = b̃† S.
-            overlap = channels.overlaps[0]
-            turned = overlap @ up.densities.reshape(-1, size, size).swapaxes(1, 2) @ overlap
-            excess = (self.electrons[0] - self.electrons[1]) / 2
-            exchange = self._between_spins(turned.reshape(up.densities.shape))
-            matrices.append((excess * (excess + 1) + self.electrons[1]) * metric - exchange)
-
+        spins = (
+            self._mixed_spin_matrix(executor)
+            if space.mixes_spins
+            else self._plain_spin_matrix(metric)
+        )
+        matrices = [metric, hamiltonian] if spins is None else [metric, hamiltonian, spins]
         matrices = [space.expansion.T @ matrix @ space.expansion for matrix in matrices]
         norms = np.sqrt(np.abs(matrices[0].diagonal()))
         # Once a threshold has dropped directions, the orbitals of a determinant can coincide.
@@ -127,65 +106,31 @@ class ChosenSolution(Solution):
         self.metric, self.hamiltonian = scaled[:2]
         self._spin_matrix = scaled[2] if len(scaled) > 2 else None
 
-    def _between_spins(self, fields: Array) -> Array:
-        """For each pair of determinants, the field of its up strings times its down density."""
-        ups, downs = self._space.determinants.T
-        densities = self._pairs[1].densities
-        rows = []
-        with progress("Matrix elements", len(ups)) as advance:
-            for up, down in self._space.determinants:
-                rows.append(np.einsum("kx,kx->k", fields[up, ups], densities[down, downs]))
-                advance()
-        return np.array(rows)
+    def _plain_spin_matrix(self, metric: Array) -> Array | None:
+        """Ŝ² = M(M+1) + N↓ − Σ ⟨b†_p b̃_q⟩↑ ⟨b†_q b̃_p⟩↓ between determinants, where b† = b̃† S."""
+        if not self._channels.is_restricted():
+            return None
+        overlap, (up, down) = self._channels.overlaps[0], (pair.densities for pair in self._pairs)
+        turned = overlap @ up.reshape(-1, *overlap.shape).swapaxes(1, 2) @ overlap
+        excess = (self.electrons[0] - self.electrons[1]) / 2
+        exchange = between_spins(turned.reshape(up.shape), down, self._space.determinants)
+        return np.asarray((excess * (excess + 1) + self.electrons[1]) * metric - exchange)
 
-    def _normalised_metric(self) -> tuple[Array, Array]:
-        """The metric of the members scaled to length 1, and the lengths that they had."""
-        norms = np.sqrt(self.metric.diagonal().real)
-        norms = np.where(norms > 0, norms, 1.0)
-        return self.metric / np.outer(norms, norms), norms
-
-    def _independent_basis(self) -> Array:
-        """Orthonormal combinations of the members that span what they span."""
-        metric, norms = self._normalised_metric()
-        values, vectors = np.linalg.eigh(metric)
-        kept = values > REDUNDANT * values[-1]
-        self.redundancy = int((~kept).sum())
-        if self.redundancy:
-            warnings.warn(
-                f"the {len(kept)} members of the space are linearly dependent: "
-                f"{self.redundancy} redundant combinations were removed",
-                ConditioningWarning,
-                stacklevel=4,
-            )
-        return np.asarray(vectors[:, kept] / np.sqrt(values[kept]) / norms[:, None])
+    def _mixed_spin_matrix(self, executor: Executor | None) -> Array | None:
+        """Ŝ² = ¾ N̂ + Σ s(i)·s(j) over all i ≠ j, between determinants of spin orbitals."""
+        overlap = self.integrals.overlap
+        if not agree(overlap, np.kron(overlap[::2, ::2], np.eye(2)), 1e-12 * magnitude(overlap)):
+            return None
+        spin = np.kron(overlap[::2, ::2], _PAULI / 2)[:, self._used[:, None], self._used]
+        products = 2 * np.tensordot(spin, spin, (0, 0))
+        overlap = self._channels.overlaps[0]
+        products = products if np.iscomplexobj(overlap) else products.real
+        pairs = string_pairs(self._strings[0], overlap, 0.75 * overlap, products, executor)
+        return np.asarray(pairs.energies[np.ix_(*[self._space.determinants[:, 0]] * 2)])
 
     @property
-    def coefficients(self) -> Array:
-        return self._coefficients
-
-    @cached_property
-    def _over_determinants(self) -> Array:
-        return np.asarray((self._space.expansion @ (self._coefficients * self._scales).T).T)
-
-    @cached_property
-    def vectors(self) -> Array:
-        return self._over_all_strings(self._space.strings)
-
-    @cached_property
-    def dual_vectors(self) -> Array:
-        pairs = zip(overlap_of_each_spin(self.integrals), self._space.strings, strict=True)
-        return self._over_all_strings([overlap @ strings for overlap, strings in pairs])
-
-    def _over_all_strings(self, strings: Any) -> Array:
-        orbitals = self.integrals.spatial_orbitals
-        require_vectors(2 * len(self.energies), orbitals, self.electrons, 16)
-        up, down = (
-            np.array([np.linalg.det(string[occupations(orbitals, count)]) for string in listed])[n]
-            for listed, count, n in zip(
-                strings, self.electrons, self._space.determinants.T, strict=True
-            )
-        )
-        return freeze(np.array([(up.T * c) @ down for c in self._over_determinants]))
+    def _mixes_spins(self) -> bool:
+        return self._space.mixes_spins
 
     @property
     def spin_squares(self) -> Array | None:
@@ -193,38 +138,9 @@ class ChosenSolution(Solution):
             return None
         return np.array([np.vdot(c, self._spin_matrix @ c).real for c in self._coefficients])
 
-    def _weights(self, kind: str, root: int) -> Array:
-        vector = self._coefficients[root]
-        if kind == "chirgwin-coulson":
-            return np.asarray((vector.conj() * (self.metric @ vector)).real)
-        metric, norms = self._normalised_metric()
-        if kind == "lowdin":
-            values, axes = np.linalg.eigh(metric)
-            kept = values > 1e-14 * values[-1]
-            members = np.sqrt(values[kept])[:, None] * adjoint(axes[:, kept]) * norms
-            return np.asarray(np.abs(adjoint(lowdin_frame(members)) @ (members @ vector)) ** 2)
-        if self.redundancy:
-            raise InputError("inverse weights need linearly independent members, unlike these")
-        weights = np.abs(vector * norms) ** 2 / np.linalg.inv(metric).diagonal().real
-        return np.asarray(weights / weights.sum())
-
-    @property
-    def _dtype(self) -> np.dtype[np.generic]:
-        return np.result_type(self._coefficients, self.hamiltonian)
-
     def _density(self, ranks: Ranks, bra: int, ket: int) -> Array:
-        determinants = self._space.determinants
-        states = np.zeros((2, *map(len, self._strings)), self._over_determinants.dtype)
-        states[:, determinants[:, 0], determinants[:, 1]] = self._over_determinants[[bra, ket]]
-        plain = transition_density(
-            self._strings, self._channels.overlaps, self._pairs, states, ranks
-        )
-        # b†_i = Σ b̃†_m S[m,i], and b̃_k gives nothing outside the orbitals in use.
-        inclusion = np.eye(self.integrals.spatial_orbitals)[self._used]
-        sides = zip(overlap_of_each_spin(self.integrals), ranks, strict=True)
-        return transform_axes(
-            plain, [m for overlap, rank in sides for m in (overlap[self._used], inclusion) * rank]
-        )
+        inclusion = np.eye(len(self._overlaps[0]))[:, self._used]
+        return self._density_within(inclusion, self._strings, self._pairs, ranks, (bra, ket))
 
     def _label(self, position: int, names: Names) -> str:
         return self._space.label(position, names)
@@ -238,9 +154,8 @@ def _are_independent(strings: Array, overlap: Array) -> Array:
     return np.asarray((values > 1e-14).all(axis=1))
 
 
-def _drop_directions(space: ChosenSpace, integrals: Integrals, threshold: float | None) -> int:
+def _drop_directions(space: ChosenSpace, overlaps: list[Array], threshold: float | None) -> int:
     """Take out of the members' orbitals what a threshold drops. Return how many directions."""
-    overlaps = overlap_of_each_spin(integrals)
     overlaps = overlaps[:1] if np.array_equal(overlaps[0], overlaps[1]) else overlaps
     frames = [kept_frame(overlap, threshold) for overlap in overlaps]
     if dropped := max(len(frame) - frame.shape[1] for frame in frames):

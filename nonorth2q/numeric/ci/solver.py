@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from itertools import product
-from typing import Any
+
+import numpy as np
 
 from nonorth2q.counts import as_count
 from nonorth2q.errors import InputError
@@ -42,7 +43,9 @@ def solve(
             or the lowest. Where the spins have different orbitals, it chooses M alone.
         roots: how many states.
         space: determinants (up orbitals, down orbitals), `Structure` objects, or determinants
-            (C_up, C_down) of any orbitals. Linear dependencies are removed, with a warning.
+            (C_up, C_down) of any orbitals. A determinant whose orbitals mix the spins is one matrix
+            C, whose rows are the spin orbitals: 2i is orbital i with spin up, and 2i+1 with spin
+            down. Linear dependencies are removed, with a warning.
         executor: spreads the pairs of determinants of a `space`.
         tolerance: of the residual's norm in full CI: 1e-6, or 1e-10 if Ĥ is not Hermitian.
             It is tightened where levels lie close.
@@ -80,12 +83,13 @@ def solve(
         counts = integrals.spin_counts(electrons, spin)
         require_small(count_strings(orbitals, counts[0]) * count_strings(orbitals, counts[1]))
         space = list(product(*(map(tuple, occupations(orbitals, n).tolist()) for n in counts)))
-    chosen = ChosenSpace(space, orbitals)
-    _require_matching_electrons(
-        chosen.electrons, integrals.electrons if electrons is None else electrons
-    )
-    if not conserves_each_spin(integrals):
-        raise InputError("these integrals mix the two spins, which only numerical full CI takes")
+    chosen = ChosenSpace(space, orbitals, mixes_spins=not conserves_each_spin(integrals))
+    if chosen.mixes_spins:
+        integrals.require_numbers("a space whose orbitals or integrals mix the two spins")
+        if spin is not None or isinstance(electrons, tuple | list):
+            raise InputError("the spins mix here, so only the total count can be chosen")
+        integrals = integrals.to_spin_orbitals()
+    _require_matching_electrons(chosen, integrals.electrons if electrons is None else electrons)
     if spin is not None:
         chosen.spin_square_to_select(spin)
     if is_exact:
@@ -93,10 +97,12 @@ def solve(
     return ChosenSolution(integrals, chosen, spin, roots, executor, threshold)
 
 
-def _require_matching_electrons(counts: tuple[int, int], expected: Any) -> None:
-    is_pair = isinstance(expected, tuple | list)
-    if expected is not None and (counts != tuple(expected) if is_pair else sum(counts) != expected):
+def _require_matching_electrons(space: ChosenSpace, expected: int | tuple[int, int] | None) -> None:
+    counts = space.electrons
+    found = counts if isinstance(expected, tuple | list) else sum(counts)
+    if expected is not None and not np.array_equal(found, expected):
+        held = counts[0] if space.mixes_spins else f"{counts[0]} up and {counts[1]} down"
         raise InputError(
-            f"the members of the space have {counts[0]} up and {counts[1]} down electrons, but "
+            f"the members of the space have {held} electrons, but "
             f"{expected} are expected; add the closed shells, or give electrons={sum(counts)}"
         )

@@ -14,10 +14,14 @@ from nonorth2q.errors import InputError
 from nonorth2q.limits import require_memory
 from nonorth2q.numeric.ci.labels import Names, determinant_label, structure_label
 from nonorth2q.numeric.ci.structures import Structure
-from nonorth2q.numeric.determinants.matrix_elements import orbital_matrices
+from nonorth2q.numeric.determinants.matrix_elements import (
+    is_one_matrix,
+    orbital_matrices,
+    spin_orbital_columns,
+)
 from nonorth2q.orbitals.arrays import Array
 
-Member = Structure | Sequence[ArrayLike]
+Member = Structure | Sequence[ArrayLike] | Array
 Occupation = tuple[tuple[int, ...], tuple[int, ...]]
 
 
@@ -28,12 +32,17 @@ class ChosenSpace:
         strings: for each spin, its distinct strings as the array [string, orbital, electron].
         determinants: [determinant, spin], the strings of each determinant.
         expansion: [determinant, member], sparse.
+        mixes_spins: whether every electron counts as up, in a string of spin orbitals. That is so
+            if it was asked for, or if any member is one matrix over the spin orbitals.
     """
 
-    def __init__(self, members: Any, orbitals: int) -> None:
+    mixes_spins = False
+
+    def __init__(self, members: Iterable[Member], orbitals: int, mixes_spins: bool = False) -> None:
         if not isinstance(members, Iterable) or not (members := tuple(members)):
             raise InputError("space must list at least one determinant or structure")
         self.members: tuple[Any, ...] = members
+        self.mixes_spins = mixes_spins or any(map(is_one_matrix, members))
         self.labels: list[str] = []
         self._orbitals = orbitals
         self._occupations: set[Occupation] | None = set()
@@ -43,7 +52,11 @@ class ChosenSpace:
         entries = []
         for column, member in enumerate(members):
             _require_matrices(max(len(members), len(determinants)))
-            for matrices, sign in self._expand(member, column):
+            for parts, sign in self._expand(member, column):
+                matrices = parts
+                if self.mixes_spins:
+                    mixed = spin_orbital_columns(parts, orbitals)
+                    matrices = (mixed, mixed[:, :0])
                 for spin, matrix in enumerate(matrices):
                     if known[spin].setdefault(_key(matrix), len(strings[spin])) == len(
                         strings[spin]
@@ -53,7 +66,8 @@ class ChosenSpace:
                 entries.append((determinants.setdefault(pair, len(determinants)), column, sign))
         if any(len({matrix.shape for matrix in listed}) > 1 for listed in strings):
             raise InputError(
-                "the members of the space differ in their counts of up and down electrons"
+                "the members of the space differ in their counts of "
+                + ("electrons" if self.mixes_spins else "up and down electrons")
             )
         _require_matrices(len(determinants))
         self.strings = (np.array(strings[0]), np.array(strings[1]))
@@ -63,15 +77,18 @@ class ChosenSpace:
         self.expansion = scipy.sparse.csr_array((signs, (rows, columns)))
         self.is_structure = np.array([isinstance(member, Structure) for member in members])
 
-    def _expand(self, member: Any, position: int) -> list[tuple[tuple[Array, ...], int]]:
+    def _expand(self, member: Any, position: int) -> list[tuple[Any, int]]:
         if isinstance(member, Structure):
             _require_matrices(2 ** len(member.bonds))
             self.labels.append(str(member))
             return [(self._columns(pair), sign) for pair, sign in member.determinants().items()]
+        if is_one_matrix(member):
+            self.labels.append(f"determinant {position}")
+            return [(member, 1)]
         if not isinstance(member, tuple | list) or len(member) != 2:
             raise InputError(
-                f"member {position} of the space is not a Structure, (up orbitals, down orbitals) "
-                "or (C_up, C_down)"
+                f"member {position} of the space is not a Structure, (up orbitals, down orbitals), "
+                "(C_up, C_down) or a matrix over the spin orbitals"
             )
         if any(np.ndim(part) == 2 for part in member):
             self.labels.append(f"determinant {position}")
@@ -100,7 +117,7 @@ class ChosenSpace:
         member = self.members[position]
         if names is not None and isinstance(member, Structure):
             return structure_label(member, names[0])
-        if names is not None and not any(np.ndim(part) == 2 for part in member):
+        if names is not None and not self.labels[position].startswith("determinant"):
             return determinant_label(tuple(member[0]), tuple(member[1]), names)
         return self.labels[position]
 

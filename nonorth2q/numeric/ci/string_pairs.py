@@ -26,12 +26,22 @@ class StringPairs(NamedTuple):
 
 
 def string_pairs(
-    strings: Array, overlap: Array, core: Array, eri: Array, executor: Executor | None
+    strings: Array,
+    overlap: Array,
+    core: Array | None = None,
+    eri: Array | None = None,
+    executor: Executor | None = None,
 ) -> StringPairs:
-    """Löwdin's rules for every pair of `strings`, an array [string, orbital, electron]."""
-    count, size, _ = strings.shape
+    """Löwdin's rules for every pair of `strings`, an array [string, orbital, electron].
+
+    Integrals that are left out count as zero.
+    """
+    count, size, electrons = strings.shape
     require_memory(64 * count**2 * size**2, f"the densities between {count:,} strings")
-    antisymmetrized = (eri - eri.swapaxes(1, 3)).reshape(size**2, size**2)
+    core = np.zeros_like(overlap) if core is None else core
+    antisymmetrized = None
+    if eri is not None and electrons > 1:
+        antisymmetrized = (eri - eri.swapaxes(1, 3)).reshape(size**2, size**2)
     batches = np.array_split(np.arange(count), min(count, _BATCHES if executor else count))
     jobs = [partial(_rows, bras, strings, overlap, core, antisymmetrized) for bras in batches]
     results = [job if executor is None else executor.submit(job).result for job in jobs]
@@ -44,7 +54,7 @@ def string_pairs(
 
 
 def _rows(
-    bras: Array, strings: Array, overlap: Array, core: Array, antisymmetrized: Array
+    bras: Array, strings: Array, overlap: Array, core: Array, antisymmetrized: Array | None
 ) -> list[StringPairs]:
     electrons = strings.shape[2]
     rows = []
@@ -52,11 +62,44 @@ def _rows(
         paired = pair_orbitals(strings[bra], strings, overlap)
         products = _products(paired)
         densities = np.einsum("ki,kix->kx", paired.cofactors(occupations(electrons, 1)), products)
-        fields = (products.reshape(-1, core.size) @ antisymmetrized).reshape(products.shape)
-        repulsion = (fields @ products.swapaxes(1, 2) * _pair_cofactors(paired)).sum(axis=(1, 2))
+        energies = densities @ core.ravel()
+        if antisymmetrized is not None:
+            fields = (products.reshape(-1, core.size) @ antisymmetrized).reshape(products.shape)
+            repulsions = fields @ products.swapaxes(1, 2) * _pair_cofactors(paired)
+            energies = energies + repulsions.sum(axis=(1, 2))
         overlaps = paired.cofactors(occupations(electrons, 0))[:, 0]
-        rows.append(StringPairs(overlaps, densities, densities @ core.ravel() + repulsion))
+        rows.append(StringPairs(overlaps, densities, energies))
     return rows
+
+
+def determinant_matrices(
+    pairs: Sequence[StringPairs], determinants: Array, constant: complex, opposite: Array
+) -> tuple[Array, Array]:
+    """The metric and the Hamiltonian between determinants, each an up and a down string.
+
+    `opposite` holds the integrals (i↑k↑|j↓l↓).
+    """
+    up, down = pairs
+    ups, downs = (np.ix_(strings, strings) for strings in determinants.T)
+    metric = up.overlaps[ups] * down.overlaps[downs]
+    fields = up.densities @ opposite.reshape(up.densities.shape[-1], -1)
+    return metric, (
+        constant * metric
+        + up.energies[ups] * down.overlaps[downs]
+        + up.overlaps[ups] * down.energies[downs]
+        + between_spins(fields, down.densities, determinants)
+    )
+
+
+def between_spins(fields: Array, densities: Array, determinants: Array) -> Array:
+    """For each pair of determinants, the field of its up strings times its down density."""
+    ups, downs = determinants.T
+    rows = []
+    with progress("Matrix elements", len(ups)) as advance:
+        for up, down in determinants:
+            rows.append(np.einsum("kx,kx->k", fields[up, ups], densities[down, downs]))
+            advance()
+    return np.array(rows)
 
 
 def transition_density(

@@ -15,6 +15,7 @@ from nonorth2q.numeric.formulas.lowering import RECIPROCAL_FRAME, require_no_fre
 from nonorth2q.numeric.formulas.ranges import Occupied, Parts
 from nonorth2q.orbitals.arrays import (
     Array,
+    Entries,
     as_array,
     exact_conjugate,
     exact_entries,
@@ -23,7 +24,7 @@ from nonorth2q.orbitals.arrays import (
 from nonorth2q.orbitals.integrals import Integrals, overlap_of_modes
 from nonorth2q.orbitals.transforms import transform_axes
 
-Determinant: TypeAlias = tuple[Any, Any]
+Determinant: TypeAlias = tuple[Entries, Entries] | Entries
 
 
 def matrix_element(
@@ -35,12 +36,28 @@ def matrix_element(
     tensors: Tensors = None,
     occupied: Occupied = None,
     parts: Parts = None,
-) -> Any:
+) -> complex | sympy.Expr:
     """⟨bra|x|ket⟩ for a number-conserving x of any rank; with x = 1, the overlap.
 
-    Each determinant is (C_up, C_down), with the occupied orbitals χC in columns. They need not be
-    orthogonal or normalised, and any number of their paired overlaps may vanish. The symbol N is
-    the number of electrons in the ket. SymPy entries give an exact result.
+    The orbitals need not be orthogonal or normalised, and any number of their paired overlaps may
+    vanish. The symbol N is the number of electrons in the ket. SymPy entries give an exact result.
+
+    Args:
+        x: an operator without free indices.
+        integrals, tensors, occupied, parts: as for `evaluate`.
+        bra, ket: determinants. Each is (C_up, C_down), with the occupied orbitals χC in columns.
+            One whose orbitals mix the spins is a single matrix C, whose rows are the spin
+            orbitals: 2i is orbital i with spin up, and 2i+1 with spin down.
+
+    Examples:
+        >>> pair = nq.Integrals([[1, 0.5], [0.5, 1]])
+        >>> left, right = np.eye(2)[:, :1], np.eye(2)[:, 1:]
+        >>> print(nq.matrix_element(1, pair, (left, right), (right, left)).round(6))
+        0.25
+        >>> tilted = np.array([[0.6], [0.8], [0], [0]])
+        >>> flip = nq.b_dag(0, nq.UP) * nq.b_tilde(0, nq.DOWN)
+        >>> print(nq.matrix_element(flip, pair, tilted, tilted).round(6))
+        0.48
     """
     x = as_expression(x)
     require_no_free_index(x, "a matrix element")
@@ -54,7 +71,10 @@ def matrix_element(
 def orbital_matrices(determinant: Any, orbitals: int) -> tuple[Array, Array]:
     """The validated (C_up, C_down) of a determinant."""
     if not isinstance(determinant, tuple | list) or len(determinant) != 2:
-        raise InputError("a determinant is the pair (C_up, C_down), with orbitals in columns")
+        raise InputError(
+            "a determinant is the pair (C_up, C_down), or one matrix over the spin orbitals, with "
+            "orbitals in columns"
+        )
     matrices = []
     for value, name in zip(determinant, ("C_up", "C_down"), strict=True):
         matrix = as_array(value, name)
@@ -68,8 +88,23 @@ def orbital_matrices(determinant: Any, orbitals: int) -> tuple[Array, Array]:
     return matrices[0], matrices[1]
 
 
+def is_one_matrix(determinant: object) -> bool:
+    """Whether a determinant is given as one matrix. A list of two is always one for each spin."""
+    if isinstance(determinant, tuple | list):
+        return len(determinant) > 2 and all(np.ndim(row) == 1 for row in determinant)
+    return len(getattr(determinant, "shape", ())) == 2
+
+
 def spin_orbital_columns(determinant: Any, orbitals: int) -> Array:
-    """The up and then the down orbitals as columns over the interleaved spin orbitals."""
+    """The orbitals as columns over the interleaved spin orbitals; of a pair, the up ones first."""
+    if is_one_matrix(determinant):
+        columns = as_array(determinant, "C")
+        if len(columns) != 2 * orbitals:
+            raise InputError(
+                f"a determinant in one matrix needs a row for each of the {2 * orbitals} spin "
+                f"orbitals, but its shape is {columns.shape}; give spatial ones as (C_up, C_down)"
+            )
+        return columns
     up, down = orbital_matrices(determinant, orbitals)
     columns = np.zeros((2 * orbitals, up.shape[1] + down.shape[1]), np.result_type(up, down))
     columns[0::2, : up.shape[1]], columns[1::2, up.shape[1] :] = up, down
