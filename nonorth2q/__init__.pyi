@@ -74,6 +74,7 @@ from .numeric.determinants.matrix_elements import matrix_element as matrix_eleme
 from .numeric.formulas.evaluation import evaluate as evaluate
 from .numeric.fragments.chemical import chemical_hamiltonian as chemical_hamiltonian
 from .numeric.fragments.interaction import interaction as interaction
+from .numeric.valence_bond.optimization import vbscf as vbscf
 from .numeric.weights.fitting import fit_weights as fit_weights
 from .orbitals.bases import overlap_series as overlap_series
 from .orbitals.bases import overlapping_pairs as overlapping_pairs

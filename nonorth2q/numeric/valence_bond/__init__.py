@@ -1,0 +1,1 @@
+"""Valence bond with optimised orbitals."""
