@@ -1,9 +1,11 @@
-"""Draw the pictures in docs/images. It needs the plots extra."""
+"""Draw the pictures in docs/images. It needs the plots and pyscf extras."""
 
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 from matplotlib.figure import Figure
+from pyscf import gto
 
 import nonorth2q as nq
 from nonorth2q import plots
@@ -13,9 +15,18 @@ FOLDER = Path(__file__).parents[1] / "docs" / "images"
 
 def row(name, height, *drawings):
     figure = Figure((11, height), layout="constrained")
-    for draw, ax in zip(drawings, figure.subplots(1, len(drawings)), strict=True):
+    for draw, ax in zip(drawings, figure.subplots(1, len(drawings), squeeze=False)[0], strict=True):
         draw(ax=ax)
     figure.savefig(FOLDER / f"{name}.png", dpi=90)
+
+
+def benzene_structures():
+    ring = [np.array([np.cos(t), np.sin(t), 0]) for t in np.arange(6) * np.pi / 3]
+    atoms = [("C", 1.399 * r) for r in ring] + [("H", 2.492 * r) for r in ring]
+    mol = gto.M(atom=atoms, basis="6-31g")
+    structures = nq.rumer_structures(range(18, 24), ionic=True, closed=range(18))
+    solution = nq.vbscf(nq.from_pyscf(mol), structures, [None] * 18 + [[n] for n in range(6)])
+    return partial(plots.valence_structures, solution, mol)
 
 
 if __name__ == "__main__":
@@ -44,3 +55,4 @@ if __name__ == "__main__":
             plots.heat_map, nq.orthogonalize(water.overlap), water.labels, title="C, symmetric"
         ),
     )
+    row("structures", 6.6, benzene_structures())

@@ -4,7 +4,7 @@ from matplotlib.figure import Figure
 
 import nonorth2q as nq
 from nonorth2q import plots
-from tests.molecules import H2, integrals_of
+from tests.molecules import H2, integrals_of, molecule
 
 
 @pytest.fixture
@@ -40,3 +40,20 @@ def test_heat_map_and_weights(ax):
     np.testing.assert_array_equal(image.get_array(), water.overlap)
     bars = plots.structure_weights(nq.solve(integrals_of(H2)), ax=Figure().subplots()).patches
     assert sum(bar.get_width() for bar in bars) == pytest.approx(1)
+
+
+@pytest.mark.parametrize(
+    ("charge", "bonds", "electrons", "signs"),
+    [(0, 1, 12 + 14 + 14, ["−", "+", "+", "−"]), (-1, 0, 15 + 15, ["−", "−"])],
+)
+def test_structures_show_their_bonds_electrons_charges_and_weights(
+    charge, bonds, electrons, signs, ax
+):
+    mol = molecule("F 0 0 0; F 0 0 1.4", charge=charge)
+    structures = nq.rumer_structures([8, 9], 2 - charge, ionic=True, closed=range(8))
+    solution = nq.vbscf(nq.from_pyscf(mol), structures, [0] * 4 + [1] * 4 + [0, 1])
+    labels = [patch.get_label() for patch in plots.valence_structures(solution, mol, ax=ax).patches]
+    assert (labels.count("bond"), labels.count("electron")) == (bonds, electrons)
+    assert [label for label in labels if label in ("+", "−")] == signs
+    shown = [float(label[:-1]) for label in labels if label.endswith("%")]
+    assert shown == pytest.approx(100 * solution.weights(), abs=0.06)

@@ -1,42 +1,19 @@
-"""Pictures of orthogonalization schemes and of weights. Each takes `ax=` and returns it.
+"""Pictures of orthogonalization schemes.
 
 The pictures of two orbitals follow Soliveréz and Gagliano, "Orthonormalization on the Plane".
 """
 
-from collections.abc import Sequence
 from typing import Any, Unpack
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from nonorth2q.errors import InputError
-from nonorth2q.numeric.ci.solution import Solution
-from nonorth2q.orbitals.arrays import Array, as_array, magnitude
+from nonorth2q.orbitals.arrays import Array
 from nonorth2q.orbitals.orthogonalization import SchemeOptions, orthogonalize
 from nonorth2q.orbitals.plane import plane_geometry
-
-try:
-    from matplotlib import pyplot
-    from matplotlib.axes import Axes
-except ImportError as error:
-    raise ImportError(
-        'plots need Matplotlib: install the extra, as in pip install ".[plots]"'
-    ) from error
-
-__all__ = [
-    "coefficients_against_overlap",
-    "heat_map",
-    "hydrogen_contours",
-    "hydrogen_overlap",
-    "plane_vectors",
-    "structure_weights",
-]
+from nonorth2q.plots.canvas import Axes, axes_or_new
 
 _ORIGINAL, _NEW = "0.45", "tab:blue"
-
-
-def _axes(ax: Axes | None) -> Axes:
-    return pyplot.subplots(layout="constrained")[1] if ax is None else ax
 
 
 def _pair(overlap: float) -> Array:
@@ -69,7 +46,7 @@ def plane_vectors(
     """
     gamma = plane_geometry(overlap).gamma
     C = orthogonalize(_pair(overlap), method, **options)
-    ax = _axes(ax)
+    ax = axes_or_new(ax)
     angles = np.pi / 2 + np.array([-gamma, gamma]) / 2
     original = np.array([np.cos(angles), np.sin(angles)])
     circle = np.linspace(0, 2 * np.pi, 200)
@@ -108,7 +85,7 @@ def coefficients_against_overlap(*, ax: Axes | None = None) -> Axes:
         >>> len(nq.plots.coefficients_against_overlap().lines)
         2
     """
-    ax = _axes(ax)
+    ax = axes_or_new(ax)
     overlaps = np.linspace(-0.99, 0.99, 199)
     own, other = np.array([orthogonalize(_pair(overlap))[0] for overlap in overlaps]).T
     ax.plot(overlaps, own, label="of the orbital itself")
@@ -132,7 +109,7 @@ def hydrogen_overlap(farthest: float = 8.0, *, ax: Axes | None = None) -> Axes:
         >>> nq.plots.hydrogen_overlap(6.0).get_xlabel()
         'distance / bohr'
     """
-    ax = _axes(ax)
+    ax = axes_or_new(ax)
     distances = np.linspace(farthest / 200, farthest, 200)
     planes = [plane_geometry(overlap) for overlap in _overlap_1s(distances)]
     ax.plot(distances, _overlap_1s(distances), label="overlap S")
@@ -169,7 +146,7 @@ def hydrogen_contours(
     if orbital not in (0, 1) or not distance > 0:
         raise InputError("orbital must be 0 or 1, and the distance positive")
     column = orthogonalize(_pair(_overlap_1s(distance)), method, **options)[:, orbital]
-    ax = _axes(ax)
+    ax = axes_or_new(ax)
     nuclei, reach = np.array([-distance, distance]) / 2, distance / 2 + 3.5
     x, y = np.meshgrid(np.linspace(-reach, reach, 301), np.linspace(-3.5, 3.5, 201))
     values = np.exp(-np.hypot(x[..., None] - nuclei, y[..., None])) @ column / np.sqrt(np.pi)
@@ -180,72 +157,4 @@ def hydrogen_contours(
         ax.contour(x, y, values, [0], colors=_ORIGINAL, linewidths=0.7)
     ax.plot(nuclei, [0, 0], "k.")
     ax.set(aspect="equal", xlabel="bohr", ylabel="bohr", title=f"{method} $ψ_{orbital}$")
-    return ax
-
-
-def heat_map(
-    matrix: ArrayLike,
-    labels: Sequence[str] | None = None,
-    *,
-    title: str = "",
-    ax: Axes | None = None,
-) -> Axes:
-    """A picture of a matrix such as S or C. Complex entries show their modulus.
-
-    Args:
-        matrix: a matrix of numbers.
-        labels: a name for each row, shown if there are 30 at most.
-        title: the text above the picture.
-        ax: the axes to draw on; left out, those of a new figure.
-
-    Examples:
-        >>> water = nq.load("water")
-        >>> nq.plots.heat_map(water.overlap, water.labels, title="S").get_title()
-        'S'
-    """
-    values = as_array(matrix, "matrix")
-    if values.ndim != 2 or values.dtype == object:
-        raise InputError("a heat map takes a matrix of numbers")
-    ax, is_complex = _axes(ax), np.iscomplexobj(values)
-    shown = np.abs(values) if is_complex else values
-    limit = magnitude(shown)
-    colours, lowest = ("Blues", 0.0) if is_complex else ("RdBu", -limit)
-    image = ax.imshow(shown, cmap=colours, vmin=lowest, vmax=limit)
-    ax.figure.colorbar(image, ax=ax, shrink=0.8, label="modulus" * is_complex)
-    ax.locator_params(integer=True)
-    if labels is not None and len(labels) <= 30:
-        ax.set_yticks(range(len(labels)), labels, parse_math=False)
-    ax.set_title(title)
-    return ax
-
-
-def structure_weights(
-    solution: Solution,
-    count: int = 10,
-    kind: str = "chirgwin-coulson",
-    root: int = 0,
-    *,
-    ax: Axes | None = None,
-) -> Axes:
-    """Bars for the determinants or structures that weigh most in one root of a solution.
-
-    Args:
-        solution: what `solve` returned.
-        count: how many bars to draw.
-        kind: the kind of weight, as in `Solution.weights`.
-        root: the state, counted from 0.
-        ax: the axes to draw on; left out, those of a new figure.
-
-    Examples:
-        >>> dimer = nq.Integrals(np.eye(2), [[0, -1], [-1, 0]], electrons=2)
-        >>> nq.plots.structure_weights(nq.solve(dimer)).get_title()
-        'Root 0: -2.000000 hartree'
-    """
-    labels, weights = zip(*solution.leading(count, kind, root, named=True), strict=True)
-    ax = _axes(ax)
-    ax.bar_label(ax.barh(range(len(labels)), weights, color=_NEW), fmt="{:z.3f}", padding=3)
-    ax.set_yticks(range(len(labels)), labels, parse_math=False)
-    ax.invert_yaxis()
-    ax.margins(x=0.2)
-    ax.set(xlabel=f"weight ({kind})", title=f"Root {root}: {solution.energies[root]:z.6f} hartree")
     return ax
