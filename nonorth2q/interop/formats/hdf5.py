@@ -14,6 +14,7 @@ from nonorth2q.orbitals.integrals import Integrals
 
 CHECKPOINT, TREXIO, MOLECULAR_DATA = "a PySCF checkpoint", "a TREXIO file", "a MolecularData file"
 _SCF_FIELDS = ("e_tot", "mo_coeff", "mo_occ", "mo_energy")
+_CAS_FIELDS = ("e_tot", "e_cas", "mo_coeff", "ncore")
 _MOLECULAR_FIELDS = (
     "one_body_integrals",
     "two_body_integrals",
@@ -29,7 +30,8 @@ def read_hdf5(path: Path) -> tuple[str, Any]:
         with h5py.File(path, "r") as file:
             if "mol" in file:
                 results = {name: _result(file, f"scf/{name}") for name in _SCF_FIELDS}
-                return CHECKPOINT, {"mol": _dataset(file, "mol"), **results}
+                cas = {name: _result(file, f"mcscf/{name}") for name in _CAS_FIELDS}
+                return CHECKPOINT, {"mol": _dataset(file, "mol"), "mcscf": cas, **results}
             if "one_body_integrals" in file:
                 return MOLECULAR_DATA, {name: _dataset(file, name) for name in _MOLECULAR_FIELDS}
             if "metadata" in file and "nucleus" in file:

@@ -3,6 +3,7 @@
 import json
 import re
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -46,13 +47,29 @@ def from_checkpoint(content: dict[str, Any], charge: int | None) -> Molecule:
             None if content.get(name) is None else as_array(content[name], name)
             for name in ("mo_coeff", "mo_occ", "mo_energy", "e_tot")
         )
-        return Molecule(
-            mol, None, orbitals, occupations, energies, None if total is None else float(total.real)
-        )
+        found = Molecule(mol, None, orbitals, occupations, energies)
+        if total is not None:
+            return replace(found, stored_energy=float(total.real))
+        return _with_core(found, content["mcscf"])
     except InputError:
         raise
     except _DAMAGE as error:
         raise InputError(f"the molecule in this checkpoint is damaged: {error!s:.100}") from None
+
+
+def _with_core(molecule: Molecule, cas: dict[str, Any]) -> Molecule:
+    """CASSCF stores no mean-field energy, but e_tot − e_cas is the energy of its core."""
+    if any(value is None for value in cas.values()):
+        _warn("it stores no energy by which to check that")
+        return molecule
+    total, active, orbitals, count = (
+        as_array(cas[name], name) for name in ("e_tot", "e_cas", "mo_coeff", "ncore")
+    )
+    if orbitals.ndim != 2 or not count.any():
+        _warn("its active space has no doubly occupied core, whose energy would check that")
+        return molecule
+    energy = float((total - active).real.flat[0])
+    return replace(molecule, stored_energy=energy, core_orbitals=orbitals[:, : int(count)])
 
 
 def _rebuilt(fields: dict[str, Any]) -> Any:
@@ -138,6 +155,10 @@ def matching_mean_field(molecule: Molecule) -> Any:
     plain = scf.hf.SCF(mol)
     if stored is None:
         return plain
+    energy = "the energy"
+    if (core := molecule.core_orbitals) is not None:
+        energy = "the core energy"
+        molecule = Molecule(mol, None, core, np.full(core.shape[1], 2.0))
     densities = _spin_densities(molecule)
     if densities is None:
         _warn("its orbitals are not orthonormal orbitals of its molecule, one set for each spin")
@@ -167,7 +188,7 @@ def matching_mean_field(molecule: Molecule) -> Any:
         if abs(one_electron(relativistic) + repulsion - electronic) < molecule.energy_error:
             return relativistic
     _warn(
-        f"it stores the energy {stored:.8f}, but its orbitals have the Hartree–Fock energy "
+        f"it stores {energy} {stored:.8f}, but its orbitals have the Hartree–Fock energy "
         f"{stored + gap:.8f}. A density functional explains that, and does no harm; so do point "
         "charges, a field, a solvent, relativity or density fitting, which a checkpoint does "
         "not keep"

@@ -19,7 +19,8 @@ class Molecule:
 
     The orbitals, their occupations and their energies have PySCF's shapes: one more axis in front
     if they are unrestricted. `stored_energy` is the total energy that a checkpoint claims for
-    them, against which the rebuilt Hamiltonian is checked to within `energy_error`.
+    them, against which the rebuilt Hamiltonian is checked to within `energy_error`. Where there
+    are `core_orbitals`, as from CASSCF, it is the energy of those alone, doubly occupied.
 
     A file may mix spherical and Cartesian shells, which PySCF cannot. Then `mol` is Cartesian, the
     orbitals are over its functions, and the columns of `functions` are the file's smaller basis.
@@ -33,6 +34,7 @@ class Molecule:
     stored_energy: float | None = None
     energy_error: float = 1e-7
     functions: Array | None = None
+    core_orbitals: Array | None = None
 
 
 def import_gto(purpose: str) -> Any:

@@ -5,7 +5,7 @@ import json
 import h5py
 import numpy as np
 import pytest
-from pyscf import dft, gto, qmmm, scf
+from pyscf import dft, gto, mcscf, qmmm, scf
 
 import nonorth2q as nq
 from nonorth2q.interop.loading import molecule_behind
@@ -143,6 +143,36 @@ def test_a_checkpoint_whose_molecule_has_moved_on(tmp_path):
     field.dump_chk(str(tmp_path / "scf"))
     with pytest.warns(UserWarning, match="not orthonormal"):
         nq.load(tmp_path / "scf")
+
+
+def casscf_checkpoint(field, path, electrons=2):
+    solver = mcscf.CASSCF(field.run(), 3, electrons)
+    solver.chkfile = str(path)
+    solver.run()
+    return path
+
+
+@pytest.mark.parametrize("make", [scf.RHF, lambda mol: scf.RHF(mol).x2c()])
+def test_a_casscf_checkpoint_is_checked_by_its_core_energy(tmp_path, make):
+    field = make(lih())
+    found = nq.load(casscf_checkpoint(field, tmp_path / "cas"))
+    np.testing.assert_allclose(found.core, field.get_hcore(), atol=1e-10)
+
+
+@pytest.mark.parametrize(("electrons", "cause"), [(2, "core energy"), (4, "no doubly occupied")])
+def test_a_casscf_checkpoint_that_lost_a_field_says_so(tmp_path, electrons, cause):
+    field = scf.RHF(lih())
+    core = field.get_hcore() + 0.05 * field.mol.intor("int1e_r")[2]
+    field.get_hcore = lambda *_: core
+    path = casscf_checkpoint(field, tmp_path / "cas", electrons)
+    with pytest.warns(UserWarning, match=cause):
+        nq.load(path)
+
+
+def test_a_checkpoint_without_a_result_says_so(tmp_path):
+    scf.chkfile.save_mol(lih(), str(tmp_path / "mol"))
+    with pytest.warns(UserWarning, match="stores no energy"):
+        nq.load(tmp_path / "mol")
 
 
 def test_a_checkpoint_with_damaged_tables(tmp_path):
