@@ -75,7 +75,8 @@ def load(
     that does not apply to the source is refused.
 
     Args:
-        source: a path, "water", a PySCF molecule or mean field, or a `MolecularData`.
+        source: a path, "-" for standard input, "water", a PySCF molecule or mean field, or a
+            `MolecularData`.
         basis: the name of a Gaussian basis set, for a geometry.
         charge: of the molecule, where its nuclei are known. Left out, it is what the file states.
         overlap: a matrix or its file, for an FCIDUMP; left out, S = 1.
@@ -175,7 +176,7 @@ def _content(source: Source, options: _Options, *, may_be_stored: bool) -> Itera
         yield _from_object(source)
         options.require_all_used("an object")
         return
-    path = Path(source)
+    path = Path("/dev/stdin" if source == "-" and not Path(source).exists() else source)
     with reading(path):
         if not path.exists():
             raise InputError(f"there is no such file; the built-in names are {', '.join(BUILT_IN)}")

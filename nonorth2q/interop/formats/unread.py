@@ -27,6 +27,10 @@ _TEXT = {
     r"MOL ORBITALS +\d+ PRIMITIVES|^<Number of Nuclei>": ("a wfn or wfx file", _EXPORT),
     r"^(?:ATOM  |HETATM)[ \d]{5} ": ("a PDB file", _CONVERT),
     r"^[ \d]{6}.* V[23]000 *$": ("a MOL or SDF file", _CONVERT),
+    r"\A\s*\d+\b.*\n(?:.*\n)? *1 +[A-Za-z]\S*(?: +-?\d*\.\d+){3}(?: +\d+)+ *$": (
+        "a Tinker xyz file",
+        "it names the atoms by their force-field types, so convert it to plain .xyz",
+    ),
     r"^@<TRIPOS>": ("a MOL2 file", _CONVERT),
     r"^\$coord\b": ("a Turbomole coord file", _CONVERT),
     r"^ *\$(?i:CONTRL|DATA)\b": ("a GAMESS input", _CONVERT),

@@ -5,6 +5,7 @@ import warnings
 from typing import NamedTuple
 
 from nonorth2q.interop.files import LineError
+from nonorth2q.interop.formats.input_files import Lines, program_of, split_input
 from nonorth2q.interop.formats.xyz_atoms import (
     Atom,
     coordinate,
@@ -35,16 +36,24 @@ def looks_like_xyz(text: str) -> bool:
     has_count = any(len(row) == 1 and row[0].isdigit() for row in lines[:6])
     has_symbols = all(row[0].lstrip("@")[:1].isalpha() for row in rows)
     is_extended = has_count and bool(re.search(r"\bProperties\s*=", text[:4000], re.I))
-    return is_extended or (any(map(is_atom, rows)) and (has_count or has_symbols))
+    return is_extended or (
+        any(map(is_atom, rows)) and (has_count or has_symbols or bool(program_of(_numbered(text))))
+    )
 
 
 def parse_xyz(text: str) -> Geometry:
     """One geometry. Elements are symbols in any case, perhaps numbered, or atomic numbers."""
-    lines = [(n, line.strip()) for n, line in enumerate(text.split("\n"), start=1)]
-    lines = [(n, line) for n, line in lines if line.strip(",; \t")]
+    lines, settings = _numbered(text), Lines()
+    if program := program_of(lines):
+        lines, settings = split_input(lines, program)
     count, start = _preamble(lines)
     around = lines[:start] + [entry for entry in lines[start:] if _is_remark(entry[1])]
-    titles = parse_titles(around)
+    titles = parse_titles(sorted(around + settings))
+    if not program and "field" in titles.hints:
+        warnings.warn(
+            f"the title of the geometry says {titles.hints['field']!r}, but no field is applied",
+            stacklevel=2,
+        )
     body = [entry for entry in lines[start:] if not _is_remark(entry[1])]
     # QM9 closes each file with a line of frequencies, one of SMILES and one of InChI.
     is_qm9 = bool(count and 0 < len(body) - count <= 3 and body[-1][1].startswith("InChI="))
@@ -66,11 +75,16 @@ def parse_xyz(text: str) -> Geometry:
     return Geometry(_real_centres(atoms), titles)
 
 
+def _numbered(text: str) -> Lines:
+    lines = enumerate(text.split("\n"), start=1)
+    return [(n, line.strip()) for n, line in lines if line.strip().strip(",; \t")]
+
+
 def _is_remark(line: str) -> bool:
     return line.startswith("#") or is_keyword(line)
 
 
-def _preamble(lines: list[tuple[int, str]]) -> tuple[int | None, int]:
+def _preamble(lines: Lines) -> tuple[int | None, int]:
     """The count of atoms, if there is one, and how many lines stand before the first atom."""
     rows = [fields_of(line) for _, line in lines]
     start = next(

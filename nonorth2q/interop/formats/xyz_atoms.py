@@ -20,6 +20,12 @@ _GHOST = re.compile(
     r"@(\w+)|gh\((\w+)\)|(?:ghost[-_:]?|gh[-_:]|x[-_:]|bq[-_:]?)([a-z]\w*)|(\w+)(?:[-_](?:bq|gh|ghost)|\(gh\)|:)",
     re.I,
 )
+# Psi4 lets a label or a mass follow the symbol. A label that may mean a ghost is not passed over.
+_LABELLED = re.compile(r"([a-z]{1,2})(?:[_-]?[0-9]*|_(?!bq|gh|dum)\w+)(?:@[0-9.]+)?", re.I)
+# Gaussian's properties of an atom that leave the Hamiltonian alone.
+_PROPERTIES = re.compile(
+    r"^([\w-]+)\((?:(?:fragment|iso|spin|pdbname|resname|resnum)=[^,()]*,? *)+\)", re.I
+)
 _DUMMY = re.compile(r"(?:xx?|bq|gh|ghost|da)\d*", re.I)
 
 
@@ -35,7 +41,7 @@ class Atom(NamedTuple):
 def fields_of(line: str) -> list[str]:
     """Commas separate fields, unless there are four without them: then they are decimal."""
     line = line.split("#")[0].replace('"', " ")
-    line = re.sub(r"^(\w+)\s+:", r"\1:", line)
+    line = _PROPERTIES.sub(r"\1", re.sub(r"^(\w+)\s+:", r"\1:", line))
     fields = [field.strip(",") for field in re.split(r"[\s;]+", line) if field.strip(",")]
     return fields if len(fields) >= 4 else line.replace(",", " ").replace(";", " ").split()
 
@@ -51,7 +57,7 @@ def _element(word: str) -> tuple[int, bool] | None:
         return 0, True
     if ghost := _GHOST.fullmatch(word):
         word = next(filter(None, ghost.groups()))
-    match = re.fullmatch(r"([A-Za-z]{1,2})[_-]?[0-9]*", word)
+    match = _LABELLED.fullmatch(word)
     number = _NUMBERS.get(match[1].upper()) if match else parse_real(word)
     is_known = number is not None and number in range(1, len(ELEMENTS) + 1)
     return (int(number), bool(ghost)) if number and is_known else None

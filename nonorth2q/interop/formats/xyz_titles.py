@@ -4,15 +4,27 @@ import re
 from typing import NamedTuple
 
 from nonorth2q.interop.files import LineError, parse_real
+from nonorth2q.interop.formats.xyz_units import Unit, parse_unit
 
 _IS = r'"?[ \t]*[=:][ \t]*["\']?'
 _NUMBER = r"([+-]?\d+(?:\.\d*)?(?:e[+-]?\d+)?[+-]?)(?![\w.]*\w)"
-_BEFORE = r"(?<![\w-])(?<!nuclear )(?<!partial )"
+_BEFORE = r"(?<![\w-])"
+_CHARGE_OF_A_PART = re.compile(
+    r"\b(?:nuclear|partial|atomic|point|natural|mulliken|l(?:o|ö|oe)wdin|hirshfeld|bader|r?esp|npa"
+    r"|nbo|chelpg|cm5|max|min)[ \t]+charges?\b|\bcharge(?=[ \t]+[+-]?0?\.\d+[ \t]+on\b)",
+    re.I,
+)
+_ELECTRONS = re.compile(
+    rf"{_BEFORE}(?:(?:n|num|number_of|total)_?el(?:ec(?:trons?|s)?)?(?:{_IS}|[ \t]+)"
+    rf"|electrons{_IS})"
+    r"(\d{1,6})\b",
+    re.I,
+)
 _VALUES = {
-    name: re.compile(rf"{_BEFORE}(?:{keys})(?:{_IS}|[ \t]+){_NUMBER}", re.I)
+    name: re.compile(rf"{_BEFORE}(?:{keys})(?:({_IS})|[ \t]+){_NUMBER}", re.I)
     for name, keys in {
         "charge": r"(?:total_?|net_?|molecular_|formal_)?charge|chrg|chg",
-        "multiplicity": r"(?:spin_?|molecular_)?mult(?:iplicity)?",
+        "multiplicity": r"(?:spin_?|molecular_)?mult(?:iplicity)?|2 ?s ?\+ ?1",
         "unpaired": r"unpaired(?:_electrons)?|uhf(?=[ \t]*[=:])",
     }.items()
 }
@@ -22,22 +34,16 @@ _CHARGE_AND_MULTIPLICITY = re.compile(
     r"(?:[\s,]+[+-]?\d[\s,]+-?[1-9])*[\s,;]*(?:[#!].*)?",
     re.I,
 )
-_UNIT = re.compile(rf"(?<![\w-])(?<!energy )(?:length_)?units?(?:{_IS}|[ \t(]+)\(?([\w.]+)", re.I)
-_UNITS = {
-    "bohr": "bohr|bohrs|au|a.u|a0",
-    "angstrom": "angstrom|angstroms|ang|angs|a|å|ångström",
-    "another unit": "nm|pm|nanometer|nanometre|picometer|picometre",
-}
-_HINT_OF_UNIT = re.compile(r"(?i:\bbohrs?\b|\batomic units\b)|\b(?:[aA]\. ?[uU]|au|AU|in [np]m)\b")
-_UNIT_OF_ENERGY = re.compile(
-    r"(?:\b(?:E|\w*energy)\b(?:[\s=:(\[\d.+-]|in)*|(?<![\w.])-\d+\.\d+[\s(\[]*)a\.? ?u\b", re.I
-)
 _HINTS = {
-    "charge": r"(?i:\b(?:di|tri)?(?:cat|an)ion(?:ic)?\b|\bcharge\b|\bq *[=:] *[+-]?[1-9]\S*)"
+    "charge": r"(?i:\b(?:di|tri)?(?:cat|an)ion(?:ic)?\b|\bcharge\b|\bwf, *\d\S*"
+    r"|\b(?:q|icharg|charges) *[=:] *\"?[+-]?[1-9]\S*)"
     r"|\b[A-Z][A-Za-z\d]*\]?\^?\d?[+-]+(?!\S)"
-    r"|(?m:^(?!0 1 )[+-]?\d [1-9](?= [^\W\d])|(?<=[^\W\d] )(?!0 1)[+-]?\d [1-9]$)",
-    "multiplicity": r"(?i:\b(?:triplet|quartet|quintet|sextet)\b"
-    r"|\b(?:spin *[ :]|(?:spin|2?s|ms2) *=) *\"?(?!0(?!\.\d*[1-9]))\d\S*)",
+    r"|(?m:^(?!0[ ,]+1\b)[+-]?\d[ ,]+[1-9](?=[,;:]? [^\W\d])"
+    r"|(?:(?<=[^\W\d] )|(?<=[,;:)] )|(?<=[(\[]))(?!0[ ,]+1)[+-]?\d[ ,]+[1-9](?=[)\]]?$))",
+    "multiplicity": r"(?i:\b(?:doublet|triplet|quartet|quintet|sextet|septet|octet)\b"
+    r"|\b(?:spin *[ :]|nopen |(?:spin|2?s|ms2?|sz) *=) *\"?(?!0(?!\.\d*[1-9]))\d\S*"
+    r"|\bm *= *[2-9]\b|\bn_?(?:alpha|beta) *[=:] *\d+)",
+    "field": r"(?i:(?<![\w-])(?<!force )(?:e|electric_|external_)?field *= *\S+)",
 }
 _KEYWORD = re.compile(r"units?[\s=]+\S+|symmetry\s+\w+|no_?(?:reorient|com)|\}|\*|\$end|end", re.I)
 
@@ -47,7 +53,8 @@ class Titles(NamedTuple):
 
     charge: int | None
     multiplicity: int | None
-    unit: str | None
+    electrons: int | None
+    unit: Unit
     columns: dict[str, slice] | None
     hints: dict[str, str]
 
@@ -65,21 +72,19 @@ def is_charge_line(line: str) -> bool:
 def parse_titles(lines: list[tuple[int, str]]) -> Titles:
     """Read the numbered lines that are not atoms. A periodic cell is refused."""
     counts: dict[str, int] = {}
-    unit, columns = None, None
+    columns = None
+    lines = [(number, _CHARGE_OF_A_PART.sub("", line)) for number, line in lines]
     for number, line in lines:
         for name, value in _counts(number, line):
             if counts.setdefault(name, value) != value:
                 raise LineError(number, f"the {name} is given as both {counts[name]} and {value}")
-        for match in _UNIT.finditer(line):
-            word = match[1].lower().rstrip(".")
-            unit = next((name for name, words in _UNITS.items() if word in words.split("|")), unit)
         _refuse_a_cell(number, line)
         columns = _columns(number, line) or columns
     text = "\n".join(line for _, line in lines)
     hints = {name: m[0] for name, pattern in _HINTS.items() if (m := re.search(pattern, text))}
-    if hint := _HINT_OF_UNIT.search(_UNIT_OF_ENERGY.sub("", text)):
-        hints["unit"] = hint[0]
-    return Titles(counts.get("charge"), counts.get("multiplicity"), unit, columns, hints)
+    electrons = int(match[1]) if (match := _ELECTRONS.search(text)) else None
+    unit = parse_unit([line for _, line in lines])
+    return Titles(counts.get("charge"), counts.get("multiplicity"), electrons, unit, columns, hints)
 
 
 def _counts(number: int, line: str) -> list[tuple[str, int]]:
@@ -87,9 +92,11 @@ def _counts(number: int, line: str) -> list[tuple[str, int]]:
         return [("charge", int(match[1])), ("multiplicity", int(match[2]))]
     found = []
     for name, pattern in _VALUES.items():
-        for word in pattern.findall(line):
+        for equals, word in pattern.findall(line):
             value = parse_real(word[-1] + word[:-1] if word[-1] in "+-" else word)
             if value is None or not abs(value) < 1000 or abs(value - round(value)) > 1e-6:
+                if not equals:  # in a sentence, it may be the charge of anything
+                    continue
                 raise LineError(number, f"the {name} must be a whole number, not {word[:40]}")
             count = round(value)
             found.append(("multiplicity", count + 1) if name == "unpaired" else (name, count))

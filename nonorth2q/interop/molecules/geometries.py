@@ -33,16 +33,26 @@ def from_geometry(
 
     if charge is None and titles.charge is None:
         _warn_of_hint(titles, "charge", "neutral: write charge=… there, or give --charge")
-    if titles.multiplicity is None:
-        _warn_of_hint(titles, "multiplicity", "of the lowest spin: write multiplicity=… there")
     stated = titles.charge or 0
-    # A multiplicity belongs to the charge beside it, and to no other.
-    multiplicity = (
-        titles.multiplicity if titles.charge is None or charge in (None, stated) else None
-    )
-    charge = stated if charge is None else int(charge)
+    is_overruled = charge not in (None, stated)
+    is_given, charge = charge is not None, stated if charge is None else int(charge)
     electrons = mol.nelectron - charge
-    if multiplicity is not None and multiplicity not in range(electrons % 2 + 1, electrons + 2, 2):
+    with_cores = sum(atom.number for atom in atoms if not atom.is_ghost) - charge
+    if not is_given and titles.electrons not in (None, electrons, with_cores):
+        # The count might be that of an active space or of the valence, so it sets no charge.
+        warnings.warn(
+            f"the title of the geometry speaks of {titles.electrons} electrons, but the molecule "
+            f"is taken with {electrons}: write charge=… there, or give --charge",
+            stacklevel=2,
+        )
+    is_doublet = electrons % 2 and titles.hints.get("multiplicity", "").lower() == "doublet"
+    if titles.multiplicity is None and not is_doublet:
+        _warn_of_hint(titles, "multiplicity", "of the lowest spin: write multiplicity=… there")
+    multiplicity, possible = titles.multiplicity, range(electrons % 2 + 1, electrons + 2, 2)
+    # A multiplicity belongs to the charge beside it, and yields to an option that it cannot fit.
+    if is_overruled and (titles.charge is not None or multiplicity not in possible):
+        multiplicity = None
+    if multiplicity is not None and multiplicity not in possible:
         raise InputError(
             f"it states the multiplicity {multiplicity}, which {electrons} electrons "
             f"(charge {charge}) cannot have"
@@ -56,12 +66,18 @@ def _unit(titles: Titles, given: str | None) -> str:
         if str(given).lower() not in ("angstrom", "bohr"):
             raise InputError(f'unit must be "angstrom" or "bohr", not {given!r}')
         return given.lower()
-    if titles.unit in ("angstrom", "bohr"):
-        return str(titles.unit)
-    if hint := titles.unit or titles.hints.get("unit"):
+    if titles.unit.stated in ("angstrom", "bohr"):
+        return str(titles.unit.stated)
+    if hint := titles.unit.stated or titles.unit.hint:
         raise InputError(
             f"an .xyz file is in ångström, but the title of this one speaks of {hint}: say "
             "whether it is in angstrom or bohr with --unit (unit= in Python)"
+        )
+    if titles.unit.doubt:
+        warnings.warn(
+            f"the title of the geometry says {titles.unit.doubt!r}, but the coordinates are taken "
+            "in ångström: give --unit (unit= in Python) to choose",
+            stacklevel=2,
         )
     return "angstrom"
 

@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 
@@ -38,6 +41,20 @@ def assert_same(found, expected):
         (f"molecule {{\n-1 2\n{ATOMS}units bohr\nsymmetry c1\n}}", {"charge": -1, "unit": "B"}),
         (f"! HF\n* xyz 1 2\n{ATOMS}*\n", {"charge": 1}),
         (f"$molecule\n0 3\n{ATOMS}$end\n", {"spin": 2}),
+        (f"$rem\ninput_bohr true\n$end\n$molecule\n0 1\n{ATOMS}$end\n", {"unit": "B"}),
+        (f"$molecule\n0 1\n{ATOMS}$end\n\n$rem\nINPUT_BOHR = 1\n$end\n", {"unit": "B"}),
+        (f"$molecule\n0 1\n{ATOMS}$end\n$rem\ninput_bohr false\n!input_bohr true\n$end\n", {}),
+        (f"geometry units atomic\n{ATOMS}end\ncharge 1\ntask scf", {"charge": 1, "unit": "B"}),
+        (f"* xyz 0 1\n{ATOMS}*\n%scf maxiter 9 end\n! HF Bohrs\n", {"unit": "B"}),
+        (f"molecule {{\n{ATOMS}# units bohr\n}}\nset basis cc-pvdz\nenergy('scf')\n", {}),
+        (f"# hf geom=connectivity\n\nfield work\n\n0 3\n{ATOMS}\n 1 2 1.0\n 2\n", {"spin": 2}),
+        (f"# hf units=(deg,au)\n\nt\n\n0 1\n{ATOMS}", {"unit": "B"}),
+        ("# hf\n\nt\n\n0 1\n" + ATOMS.replace("H", "H(Fragment=2,Iso=2)"), {}),
+        (ATOMS.replace("H", "H@2.014").replace("Li", "Li_a"), {}),
+        (f"2\n2S+1=3\n{ATOMS}", {"spin": 2}),
+        (f"2\nnelec=4 doubly, units: eV\n{ATOMS}", {}),
+        (f"2\nZPE 0.021 au, dipole = 0.73 a.u., Etot/au -76.4\n{ATOMS}", {}),
+        (f"2\nMulliken charge -0.33 on H\n{ATOMS}", {}),
         (f"2\nE = -7.86 a.u.\n{ATOMS}", {}),
         (f"2\nEnergy (a.u.): -7.86\n{ATOMS}", {}),
         ("0 3\nLi 0 0.0 0.0 0.0\nH -1 0.0 0.25 1.5\n", {"spin": 2}),
@@ -60,6 +77,17 @@ def test_what_a_geometry_states_is_honoured(load, text, settings):
 def test_options_prevail(load):
     found = load(f"1 2\n{ATOMS}units bohr", charge=0, unit="Angstrom")
     assert_same(found, integrals_of(LIH))
+
+
+def test_a_multiplicity_yields_to_a_charge_that_it_cannot_fit(load):
+    assert_same(load(f"2\nmult=1\n{ATOMS}", charge=1), integrals_of(LIH, charge=1))
+    assert_same(load(f"2\nmult=4\n{ATOMS}", charge=1), integrals_of(LIH, charge=1, spin=3))
+
+
+def test_a_dash_is_standard_input():
+    script = "import nonorth2q as nq; print(nq.load('-').overlap[0, 1])"
+    run = subprocess.run([sys.executable, "-c", script], input=b"1 .5\n.5 1", capture_output=True)
+    assert float(run.stdout) == 0.5
 
 
 @pytest.mark.parametrize(
@@ -88,6 +116,15 @@ def test_ghosts(load, ghost):
         ("2\n\n2.5 0 0 0\n1 0 0.25 1.5\n", "line 3: .*nuclear charge is a whole number"),
         ("2\n\n1 3 0 0 0\n2 1 0 0.25 1.5\n", "counts the atoms"),
         ("0 2\nH 0 0 0\n--\n0 2\nH 0 0 1\n", "Psi4's --"),
+        (f"geometry units furlongs\n{ATOMS}end\n", "furlongs.*--unit"),
+        (f"2\nunit=lattice\n{ATOMS}", "--unit"),
+        (f"2\nLiH at 3.0 a.u.\n{ATOMS}", "--unit"),
+        (f"units bohr\n{ATOMS}units angstrom\n", "bohr and angstrom"),
+        (f"$molecule\n0 1\n{ATOMS}$end\n@@@\n", "second job"),
+        (f"molecule a {{\n{ATOMS}}}\nmolecule b {{\n{ATOMS}}}\n", "second geometry"),
+        (f"# hf/gen\n\nt\n\n0 1\n{ATOMS}\nLi H 0\n6-31g\n****\n", "line 9: .*section after"),
+        ("# hf\n\nt\n\n0 1\n" + ATOMS.replace("H", "H(Znuc=2)"), "not an element"),
+        ("2 LiH\n1 Li 0.0 0.0 0.0 6 2\n2 H 0.0 0.25 1.5 5 1\n", "Tinker"),
         ("@H 0 0 0\n", "only ghosts"),
     ],
 )
@@ -102,6 +139,16 @@ def test_what_cannot_be_honoured_is_refused(load, text, cause):
         (f"2\nthe cation\n{ATOMS}", "cation.*--charge"),
         (f"2\n1 2 LiH\n{ATOMS}", "--charge"),
         (f"2\nO 0 0 9\n{ATOMS}", "line 2 .*looks like an atom"),
+        (f"# hf\n field=z+100\n\nt\n\n0 1\n{ATOMS}", r"field=z\+100 \(line 2\)"),
+        (f"! HF ZORA CPCM(water)\n* xyz 0 1\n{ATOMS}*\n", "ZORA.*CPCM"),
+        (f"molecule {{\n{ATOMS}}}\nset perturb_h true\n", "perturb_h"),
+        (f"$molecule\n0 1\n{ATOMS}$end\n$external_charges\n0 0 5 1\n$end\n", "external_charges"),
+        (f"geometry\n{ATOMS}symmetry c2v\nend\n", "point group"),
+        (f"2\nfield=0.01\n{ATOMS}", "no field is applied"),
+        (f"2\nnelec=3\n{ATOMS}", "3 electrons.*--charge"),
+        (f"2\nnum_electrons=3\n{ATOMS}", "3 electrons"),
+        (f"2\nLiH, 1 2\n{ATOMS}", "--charge"),
+        (f"2\nshift 0.5 au\n{ATOMS}", "taken in ångström"),
         (f"2\nLiH+\n{ATOMS}", "--charge"),
         (f"2\nspin=2\n{ATOMS}", "spin=2.*multiplicity"),
         (f"3\n\n{ATOMS}X 1 1 1\n", "dummy atom on line 5"),
