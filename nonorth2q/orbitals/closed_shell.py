@@ -21,8 +21,11 @@ class ClosedShell:
     def __init__(self, core: Array, field: Field, pairs: int, name: str) -> None:
         self.core, self.field, self.pairs, self.name = core, field, pairs, name
 
-    def minimum(self, frame: Array) -> Array:
-        """The Hartree–Fock orbitals in the span of `frame`, at a minimum of the energy."""
+    def minimum(self, frame: Array, start: int = 0) -> Array:
+        """The Hartree–Fock orbitals in the span of `frame`, at a minimum of the energy.
+
+        Start 0 lies next to the usual guess, and each other one far from it, in its own direction.
+        """
         if self.pairs in (0, frame.shape[1]):
             return frame
         # Electrons screen the nuclei, so the bare levels are in the wrong order, and the mean of
@@ -32,9 +35,10 @@ class ClosedShell:
         for _ in range(3):
             fock = (fock + self._fock(_diagonalizing(fock, frame))) / 2
         orbitals, gradient = _diagonalizing(fock, frame), np.inf
+        # Symmetry could hold the descent on a saddle point, so the start is pushed aside.
+        push = 0.5 if start else 0.01
         for number in range(_ROUNDS):
-            # Symmetry could hold the descent on a saddle point, so the start is pushed aside.
-            orbitals, gradient = self._descend(orbitals, 0.0 if number else 0.01)
+            orbitals, gradient = self._descend(orbitals, 0.0 if number else push, start)
             if gradient < _CONVERGED and number:
                 return orbitals
         raise ConvergenceError(
@@ -42,6 +46,11 @@ class ClosedShell:
             "a closed shell, or the basis may need a threshold (--threshold)",
             orbitals[:, : self.pairs],
         )
+
+    def energy(self, orbitals: Array) -> float:
+        """The electronic energy of the determinant."""
+        occupied = orbitals[:, : self.pairs]
+        return float(np.vdot(occupied, (self.core + self._fock(orbitals)) @ occupied).real)
 
     def triplet_gap(self, orbitals: Array) -> float:
         """The least energy that it takes to move the highest electron and turn its spin."""
@@ -57,7 +66,7 @@ class ClosedShell:
         occupied = orbitals[:, : self.pairs]
         return self.core + self.field(2 * occupied @ adjoint(occupied), 0.5)
 
-    def _descend(self, orbitals: Array, push: float) -> tuple[Array, float]:
+    def _descend(self, orbitals: Array, push: float, seed: int) -> tuple[Array, float]:
         """Some steps over the determinants of occupied + virtual Z, and the gradient left."""
         pairs, fock = self.pairs, self._fock(orbitals)
         orbitals = np.hstack([_diagonalizing(fock, C) for C in np.hsplit(orbitals, [pairs])])
@@ -84,7 +93,7 @@ class ClosedShell:
         unknowns = scales.size * (2 if np.iscomplexobj(start) else 1)
         found = scipy.optimize.minimize(
             energy_and_slope,
-            push * np.random.default_rng(0).standard_normal(unknowns),
+            push * np.random.default_rng(seed).standard_normal(unknowns),
             jac=True,
             method="L-BFGS-B",
             options={"ftol": 0, "gtol": _CONVERGED / 2, "maxiter": _STEPS, "maxcor": _STEPS},

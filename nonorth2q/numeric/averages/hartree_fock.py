@@ -1,14 +1,33 @@
 """The closed-shell Hartree–Fock determinant, which the pair models take if given no other."""
 
-from nonorth2q.errors import InputError
-from nonorth2q.orbitals.arrays import Array
+from typing import NamedTuple
+
+import numpy as np
+
+from nonorth2q.errors import ConvergenceError, InputError
+from nonorth2q.orbitals.arrays import Array, adjoint, magnitude
 from nonorth2q.orbitals.closed_shell import ClosedShell
 from nonorth2q.orbitals.fields import field_of
 from nonorth2q.orbitals.integrals import Integrals
+from nonorth2q.orbitals.mean_field import electron_repulsion
+
+_STARTS = 6
+_SAME_ENERGY, _SAME_DENSITY = 1e-9, 1e-3
+_SELF_CONSISTENT = 1e-3  # generous, as the orbitals may come from another program
 
 
-def hartree_fock_orbitals(integrals: Integrals, pairs: int) -> Array:
-    """The occupied orbitals, in columns, at a minimum of the closed-shell energy."""
+class Determinant(NamedTuple):
+    """The occupied orbitals in columns, and what speaks against their being the only choice."""
+
+    occupied: Array
+    doubts: list[str]
+
+
+def hartree_fock_determinant(integrals: Integrals, pairs: int) -> Determinant:
+    """The lowest minimum of the closed-shell energy that several starts lead to.
+
+    The search is always over complex determinants, since which ones are real depends on the basis.
+    """
     if not integrals.is_hermitian:
         raise InputError(
             "a Hamiltonian that is not Hermitian has no Hartree–Fock minimum: give the occupied "
@@ -17,4 +36,34 @@ def hartree_fock_orbitals(integrals: Integrals, pairs: int) -> Array:
     orthonormal, frame = integrals.orthonormalized()
     core = orthonormal.hamiltonian_arrays()[0]
     shell = ClosedShell(core, field_of(orthonormal), pairs, "the pair model (--occupied skips it)")
-    return frame @ shell.minimum(orthonormal.overlap.astype(orthonormal.dtype))[:, :pairs]
+    minima, failures = [], []
+    for start in range(_STARTS):
+        try:
+            minima.append(shell.minimum(np.eye(len(core), dtype=complex), start)[:, :pairs])
+        except ConvergenceError as error:
+            failures.append(error)
+    if not minima:
+        raise failures[0]
+
+    energies = np.array([shell.energy(orbitals) for orbitals in minima])
+    lowest = [minima[n] for n in np.flatnonzero(energies < energies.min() + _SAME_ENERGY)]
+    occupied = lowest[0]
+    density, *rivals = (orbitals @ adjoint(orbitals) for orbitals in lowest)
+    doubts = []
+    if not rivals:
+        doubts = ["only one start of the search reached it, so a lower one may exist"]
+    if orthonormal.dtype.kind != "c":
+        rivals.append(density.conj())
+        if magnitude(density.imag) < _SAME_DENSITY / 2:
+            occupied = np.linalg.eigh(density.real)[1][:, -pairs:]
+    if any(magnitude(rival - density) > _SAME_DENSITY for rival in rivals):
+        doubts = ["others have the same energy, as when it breaks a symmetry"]
+    return Determinant(frame @ occupied, doubts)
+
+
+def is_self_consistent(orthonormal: Integrals) -> bool:
+    """Whether two electrons in the first orbital have it as the lowest level of their field."""
+    core, eri = orthonormal.hamiltonian_arrays()
+    fock = core + electron_repulsion(eri, np.diag(2.0 * (np.arange(len(core)) == 0)), 0.5)
+    excess = fock[0, 0].real - np.linalg.eigvalsh(fock)[0]
+    return bool(max(magnitude(fock[1:, 0]), excess) < _SELF_CONSISTENT)

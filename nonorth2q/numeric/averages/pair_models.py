@@ -71,11 +71,14 @@ def determinant_frame(overlap: Array, occupied: ArrayLike, pairs: int) -> Array:
     return np.asarray(frame @ rotation)
 
 
-def filled_block(spectrum: Spectrum, inside: Array, model: str, *, hermitian: bool) -> FilledBlock:
+def filled_block(
+    spectrum: Spectrum, inside: Array, model: str, *, hermitian: bool, is_ground_pair: bool
+) -> FilledBlock:
     """The occupations of one block, where `inside` marks the pair functions of the determinant.
 
     A degenerate level has no vectors of its own. It takes those that lie most within and most
-    outside the determinant, since these do not depend on the basis.
+    outside the determinant, since these do not depend on the basis. With `is_ground_pair` the
+    vectors are the states of two electrons, and the lowest is filled whatever its weight.
     """
     dtype = spectrum.right.dtype if hermitian else complex
     left, right = spectrum.left.astype(dtype), spectrum.right.astype(dtype)
@@ -90,7 +93,12 @@ def filled_block(spectrum: Spectrum, inside: Array, model: str, *, hermitian: bo
     weights = real_if_rounding(np.einsum("pn,pn->n", left[inside].conj(), right[inside]))
 
     occupations, doubts = weights, []
-    if model == "independent":
+    if is_ground_pair:
+        occupations, uneven = np.zeros(len(weights)), []
+        if inside.any():
+            ground = spectrum.levels[0]
+            occupations[ground] = _heaviest(weights.real[ground], 1, [np.arange(len(ground))])
+    elif model == "independent":
         occupations = _heaviest(weights.real, int(inside.sum()), spectrum.levels)
         doubts = _doubts_of_choice(weights.real, int(inside.sum()))
         uneven = [level for level in uneven if occupations[level].any()]

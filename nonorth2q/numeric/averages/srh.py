@@ -15,7 +15,7 @@ from nonorth2q.counts import as_count
 from nonorth2q.errors import InputError
 from nonorth2q.limits import require_memory
 from nonorth2q.numeric.averages import pair_models
-from nonorth2q.numeric.averages.hartree_fock import hartree_fock_orbitals
+from nonorth2q.numeric.averages.hartree_fock import hartree_fock_determinant, is_self_consistent
 from nonorth2q.numeric.averages.pair_models import ModelName, PairModel
 from nonorth2q.numeric.averages.spectrum import Spectrum, relative_noise, spectrum
 from nonorth2q.numeric.formulas.evaluation import evaluate
@@ -182,9 +182,10 @@ class ReducedHamiltonian:
 
         Args:
             occupied: the doubly occupied orbitals in columns, which need not be orthonormal. Left
-                out, they are those of Hartree–Fock.
+                out, they are those of the lowest Hartree–Fock minimum found, real or complex.
             model: "independent" gives n_I = 1 to the vectors of largest weight, as many as the
-                determinant has pairs, and is exact for two electrons. "mixed" takes n_I = w_I.
+                determinant has pairs. Two electrons with a Hartree–Fock determinant get their exact
+                ground singlet. "mixed" takes n_I = w_I.
 
         Examples:
             >>> reduced = nq.reduced_hamiltonian(nq.load("water"))
@@ -200,18 +201,33 @@ class ReducedHamiltonian:
             )
         integrals, pairs = self._integrals, self.electrons // 2
         integrals.require_numbers("a pair model")
-        occupied = hartree_fock_orbitals(integrals, pairs) if occupied is None else occupied
+        is_default, causes = occupied is None, list[str]()
+        if occupied is None:
+            occupied, causes = hartree_fock_determinant(integrals, pairs)
         twin, frame = self._in_frame(
             pair_models.determinant_frame(integrals.overlap, occupied, pairs)
         )
-        noise, blocks, doubts = relative_noise(integrals.overlap), {}, []
+        is_ground_pair = (pairs, model, integrals.is_hermitian) == (1, "independent", True) and (
+            is_default or is_self_consistent(twin._integrals)
+        )
+        doubts = [
+            f"the pair model is ambiguous: its Hartree–Fock determinant may not be unique, since "
+            f"{cause}. Choose one with occupied= (--occupied)"
+            for cause in causes
+            if not is_ground_pair
+        ]
+        noise, blocks = relative_noise(integrals.overlap), {}
         density = np.zeros(self.matrix.shape)
         for (block, sign), name, states in zip(
             _BLOCK_SIGNS.items(), ("H⁺", "H⁻"), (1, 3), strict=True
         ):
             inside = np.array([max(pair) < pairs for pair in self._labels(sign)], dtype=bool)
             blocks[block] = filled = pair_models.filled_block(
-                twin._spectrum(block, noise), inside, model, hermitian=integrals.is_hermitian
+                twin._spectrum(block, noise),
+                inside,
+                model,
+                hermitian=integrals.is_hermitian,
+                is_ground_pair=is_ground_pair,
             )
             functions = self._pair_functions(sign)
             density = density + 2 * states * (functions.T @ filled.density @ functions)

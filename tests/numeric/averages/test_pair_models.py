@@ -5,8 +5,9 @@ from hypothesis import strategies as st
 from pyscf import scf
 
 import nonorth2q as nq
-from nonorth2q.numeric.averages.hartree_fock import hartree_fock_orbitals
+from nonorth2q.numeric.averages.hartree_fock import hartree_fock_determinant
 from nonorth2q.testing import random_integrals, random_overlap, random_unitary
+from tests.lattices import hubbard, ring
 from tests.molecules import H2, SQUARE_H4, integrals_of, molecule
 
 LIH = "Li 0 0 0; H 0 0 1.6"
@@ -83,7 +84,7 @@ def test_the_mixed_model_is_the_formula_in_the_overlapping_basis(seed, real, her
 @pytest.mark.parametrize("atoms", [LIH, SQUARE_H4, "He 0 0 0; He 0 0 50"])
 def test_one_energy_in_atomic_lowdin_and_random_complex_orbitals(atoms, name):
     integrals = integrals_of(atoms, "6-31g" if "He" in atoms else "sto-3g")
-    occupied, size = hartree_fock_orbitals(integrals, 2), integrals.orbitals
+    occupied, size = hartree_fock_determinant(integrals, 2).occupied, integrals.orbitals
     energies = []
     for C in (
         np.eye(size),
@@ -100,17 +101,53 @@ def test_one_energy_in_atomic_lowdin_and_random_complex_orbitals(atoms, name):
     assert energies == pytest.approx([energies[0]] * 3, abs=1e-9)
 
 
+@pytest.mark.filterwarnings("error:the pair model")
+@pytest.mark.parametrize(
+    "integrals",
+    [
+        integrals_of("H 0 0 0; H 0 0 6", "6-31g"),
+        integrals_of("H 0 0 0; H 0 0 8", "6-31g"),
+        integrals_of("H 0 0 0; H 0 4 0; H 4 0 0; H 4 4 0", charge=2),
+        hubbard(ring(range(4)), -10, 2),
+    ],
+)
+def test_two_electrons_get_the_ground_singlet_whatever_its_weight(integrals):
+    reduced, exact = nq.reduced_hamiltonian(integrals), nq.solve(integrals, spin=0).energies[0]
+    for occupied in (None, hartree_fock_determinant(integrals, 1).occupied):
+        assert reduced.pair_model(occupied).energy == pytest.approx(exact, abs=1e-9)
+
+
+@ambiguous
+@pytest.mark.parametrize(
+    ("atoms", "charge", "energy", "is_unique"),
+    [
+        ("C 0 0 0; C 0 0 1.25", 0, -77.042706, False),
+        ("O", 0, -73.734458, False),
+        ("H 0 0 0; H 0 0 4; H 0 0 8", 1, -0.717420, True),
+    ],
+)
+def test_the_default_determinant_does_not_depend_on_the_basis(atoms, charge, energy, is_unique):
+    integrals = integrals_of(atoms, charge=charge)
+    for basis in (integrals, integrals.transform(random_overlap(integrals.orbitals, 0))):
+        model = nq.reduced_hamiltonian(basis).pair_model(model="mixed")
+        assert model.energy == pytest.approx(energy, abs=2e-6)
+        assert any("same energy" in text for text in model.ambiguities) != is_unique
+
+
 def test_a_tie_goes_to_the_lower_level_and_says_so():
-    integrals = integrals_of("H 0 0 0; H 0 0 10")
-    with pytest.warns(UserWarning, match="tie at the weight 0.500"):
-        model = nq.reduced_hamiltonian(integrals).pair_model([[1], [1]])
-    assert model.energy == pytest.approx(nq.solve(integrals).energies[0])
+    integrals = hubbard({(0, 1): 1.0}, 0, 2)
+    reduced = nq.reduced_hamiltonian(integrals)
+    share = np.arctan(0.5**0.5)  # which gives the two lowest states the weight 4/9
+    orbital = np.array([[1, 1], [1, -1]]) @ [[np.cos(share)], [np.sin(share)]]
+    with pytest.warns(UserWarning, match="tie at the weight 0.444"):
+        assert reduced.pair_model(orbital).energy == pytest.approx(-2)
 
 
+@ambiguous
 @pytest.mark.parametrize(
     ("atoms", "basis", "name", "cause"),
     [
-        ("H 0 0 0; H 0 0 3", "6-31g", "independent", "spread over many vectors"),
+        ("Li 0 0 0; H 0 0 4", "sto-3g", "independent", "spread over many vectors"),
         (SQUARE_H4, "sto-3g", "mixed", "degenerate vectors differ in weight"),
     ],
 )
@@ -122,7 +159,7 @@ def test_an_ambiguous_choice_is_named(atoms, basis, name, cause):
 
 def test_hartree_fock_in_complex_orbitals_is_pyscfs():
     atoms, C = "N 0 0 0; N 0 0 1.1", random_overlap(10, 0)
-    occupied = C @ hartree_fock_orbitals(integrals_of(atoms).transform(C), 7)
+    occupied = C @ hartree_fock_determinant(integrals_of(atoms).transform(C), 7).occupied
     expected = mean_field(atoms).make_rdm1()
     np.testing.assert_allclose(2 * occupied @ occupied.conj().T, expected, atol=1e-6)
 
