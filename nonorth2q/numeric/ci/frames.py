@@ -16,6 +16,8 @@ from nonorth2q.orbitals.mean_field import mean_field_orbitals
 from nonorth2q.orbitals.transforms import transform_axes
 from nonorth2q.theory.hamiltonians import hamiltonian
 
+_SITE_COUPLING, _TRIAL_FIELDS = 0.02, 6
+
 
 class Problem(NamedTuple):
     """What full CI works with.
@@ -68,12 +70,12 @@ def fastest_frames(problem: Problem, frames: list[Array]) -> tuple[list[Array], 
     )
     # Turning integrals that are orthonormal already adds no rounding to speak of.
     core, eri = orthonormal.hamiltonian_arrays()
+    local = [_atomic(adjoint(C) @ S) for C, S in zip(frames, problem.overlaps, strict=True)]
+    if len(frames) == 1 and problem.hermitian:
+        local = [_on_sites(local[0], eri)]
     candidates = [
         (turns, hamiltonian_in(problem._replace(core=core, eri=eri), turns))
-        for turns in (
-            [turn[channel, channel] for channel in channels],
-            [_atomic(adjoint(C) @ S) for C, S in zip(frames, problem.overlaps, strict=True)],
-        )
+        for turns in ([turn[channel, channel] for channel in channels], local)
     ]
     mean_field, atomic = (operator.diagonal().real for _, operator in candidates)
     # Only the mean field's own determinant counts: one of high spin is low in any orbitals.
@@ -85,6 +87,22 @@ def _atomic(orbitals: Array) -> Array:
     """Löwdin's orbitals; if directions were dropped, those of the least dependent columns."""
     chosen = scipy.linalg.qr(orbitals, mode="r", pivoting=True)[1][: len(orbitals)]
     return lowdin_frame(orbitals[:, np.sort(chosen)])
+
+
+def _on_sites(orbitals: Array, eri: Array) -> Array:
+    """The orbitals of separate sites, if these are mixtures of such; else the orbitals themselves.
+
+    Where only the densities of sites repel each other, every Coulomb field is diagonal in them.
+    """
+    noise = np.random.default_rng(0).standard_normal((_TRIAL_FIELDS, *orbitals.shape))
+    fields = np.tensordot(noise + noise.swapaxes(1, 2), eri, ([1, 2], [2, 3]))
+
+    def coupling(C: Array) -> float:
+        return magnitude(np.triu(adjoint(C) @ fields @ C, 1)) / (magnitude(fields) or 1.0)
+
+    # One field may by chance be nearly equal on two sites, and would then mix them.
+    sites: Array = min(np.linalg.eigh(fields)[1], key=coupling)
+    return sites if coupling(sites) < _SITE_COUPLING < coupling(orbitals) else orbitals
 
 
 def _orthonormal(problem: Problem, frames: list[Array]) -> Integrals:

@@ -7,6 +7,7 @@ import numpy as np
 
 from nonorth2q.errors import ConvergenceError, InputError
 from nonorth2q.limits import require_memory
+from nonorth2q.numeric.ci.band import lowest_band
 from nonorth2q.numeric.ci.blocks import Block
 from nonorth2q.numeric.ci.channels import Channels, conserves_each_spin
 from nonorth2q.numeric.ci.conditioning import condition, vouch_for
@@ -73,13 +74,14 @@ def solve_full(
         Block(operator, parity, states if is_pure else None, hermitian=problem.hermitian)
         for parity in parities
     ]
-    found = (
-        _diagonalized(blocks, roots)
-        if is_dense
-        else _iterated(
-            blocks, roots, tolerance, max_iterations, can_diagonalize=size <= _LAST_RESORT
+    if is_dense:
+        found = _diagonalized(blocks, roots)
+    else:
+        may_mix = has_spin and not is_pure and problem.hermitian
+        raiser = SpinRaiser(orbitals, counts) if may_mix else None
+        found = _iterated(
+            blocks, roots, tolerance, max_iterations, raiser, can_diagonalize=size <= _LAST_RESORT
         )
-    )
     if found.is_cut:
         warnings.warn(
             "the last root is one of very many states of nearly the same energy, so rounding "
@@ -132,6 +134,7 @@ def _iterated(
     roots: int,
     tolerance: float | None,
     max_iterations: int | None,
+    raiser: SpinRaiser | None,
     *,
     can_diagonalize: bool,
 ) -> Roots:
@@ -139,14 +142,30 @@ def _iterated(
     tolerance = tolerance or (1e-6 if blocks[0].hermitian else 1e-10)
     iterations = _ITERATIONS if max_iterations is None else max_iterations
     found = davidson(blocks, roots, tolerance, iterations)
+    # Spins mix only in a level of which the iteration has met just a part.
+    if raiser and not found.residual and tolerance <= 1e-6 and raiser.mixes_spins(found.vectors):
+        found = found._replace(is_cut=True)
     has_failed = found.is_cut or (found.residual and max_iterations is None)
-    return _diagonalized(blocks, roots) if has_failed and can_diagonalize else found
+    if not (has_failed and can_diagonalize):
+        return found
+    band = lowest_band(blocks, roots)
+    if band and sum(len(values) for values, _ in band) >= roots:
+        lowest = _lowest(blocks, band, roots)
+        # A state outside the band could lie lower, and the iteration would have met it.
+        if np.all(lowest.values[:roots] <= found.values[:roots] + found.width):
+            return lowest
+    return _diagonalized(blocks, roots)
 
 
 def _diagonalized(blocks: list[Block], roots: int) -> Roots:
     found = [
         block.diagonalize(np.arange(block.size), hermitian=block.hermitian) for block in blocks
     ]
+    return _lowest(blocks, found, roots)
+
+
+def _lowest(blocks: list[Block], found: list[tuple[Array, Array]], roots: int) -> Roots:
+    """The roots among each block's eigenpairs, with the rest of the last one's level."""
     values = np.concatenate([values for values, _ in found])
     states = [
         (block, vector)

@@ -56,6 +56,11 @@ class SpinRaiser:
         raised = np.array([self._moved(state).ravel() for state in states])
         return np.asarray(self._offset * np.eye(len(states)) + raised.conj() @ raised.T)
 
+    def mixes_spins(self, states: Array) -> bool:
+        """Whether the span of some orthonormal states, in rows, lacks a basis of pure spins."""
+        found = np.linalg.eigvalsh(self.spin_matrix(states)) - self._offset
+        return bool(np.abs(found[:, None] - self._eigenvalues).min(axis=1).max() > 1e-4)
+
     def raised_length(self, vector: Array) -> float:
         """‖Ŝ₊c‖, which is zero if S = M."""
         return float(np.linalg.norm(self._moved(vector)))
