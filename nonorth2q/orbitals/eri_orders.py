@@ -87,6 +87,14 @@ def _question_order(given: Array, name: str, *, is_stated: bool) -> None:
     if not is_stated:
         for other in ("physicists", "openfermion"):
             if _is_eightfold(given.transpose(ORDERS[other])) and not _is_eightfold(own):
+                if other == "openfermion" and _is_sparse_model(given.transpose(ORDERS[other])):
+                    warnings.warn(
+                        "eri is taken in chemists' order, where [p,q,q,p] is an exchange, but it "
+                        "also fits OpenFermion's order, where that is a repulsion of two densities"
+                        f': say which is meant with {advice(ORDERS[other])}, or with "chemists"',
+                        stacklevel=5,
+                    )
+                    return
                 raise InputError(
                     f"eri has its eightfold symmetry in the {other} order, not in chemists' order "
                     f'(ik|jl): say which is meant with {advice(ORDERS[other])}, or with "chemists"'
@@ -105,6 +113,12 @@ def _question_order(given: Array, name: str, *, is_stated: bool) -> None:
             f"eri is taken in the {name} order, but it fits another better: {advice(better)}",
             stacklevel=5,
         )
+
+
+def _is_sparse_model(eri: Array) -> bool:
+    """Whether it lacks what every molecule has: (ii|jj) for all pairs, and something beyond."""
+    repulsions = np.count_nonzero(np.einsum("iijj->ij", eri) != 0)
+    return bool(repulsions < len(eri) ** 2 or repulsions == np.count_nonzero(eri != 0))
 
 
 def _is_antisymmetrized(given: Array) -> bool:

@@ -74,3 +74,21 @@ def test_rounding_is_averaged_and_lost_digits_are_named():
     whole = REAL.eri + 2e-5 * np.random.default_rng(0).random(REAL.eri.shape)
     with pytest.warns(UserWarning, match="lost digits"):
         assert nq.Integrals(REAL.overlap, eri=whole).is_hermitian
+
+
+def test_a_sparse_model_with_direct_exchange_keeps_the_chemists_order():
+    eri, core = np.zeros((4,) * 4), np.zeros((4, 4))
+    for p, q in zip(range(4), (1, 2, 3, 0), strict=True):
+        eri[p, p, p, p], core[p, q], core[q, p] = 4, -1, -1
+        eri[p, q, q, p] = eri[q, p, p, q] = 0.3
+    with pytest.warns(UserWarning, match="chemists' order.*OpenFermion's order"):
+        integrals = nq.Integrals(np.eye(4), core, eri, 0, 4)
+    assert nq.solve(integrals).energies == pytest.approx([-2.025084], abs=1e-6)
+
+
+@pytest.mark.parametrize("distance", [0.74, 5])
+def test_the_smallest_molecule_in_openfermions_order_is_refused(distance):
+    integrals = integrals_of(f"H 0 0 0; H 0 0 {distance}")
+    for C in (np.eye(2), [[1, 1], [1, -1]]):
+        with pytest.raises(nq.InputError, match="openfermion"):
+            nq.Integrals(np.eye(2), eri=stored(integrals.transform(C).eri, "openfermion"))
