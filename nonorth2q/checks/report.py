@@ -1,10 +1,12 @@
 """`run_checks`: the generated formulas, put to the test on real integrals."""
 
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import scipy.linalg
 
 from nonorth2q.algebra.expression import Expression
 from nonorth2q.checks.basis_checks import determinant_check, reduced_spectrum_check, trace_checks
@@ -14,9 +16,12 @@ from nonorth2q.checks.rows import Check
 from nonorth2q.errors import ConditioningWarning
 from nonorth2q.orbitals.integrals import Integrals, require_integrals
 from nonorth2q.orbitals.overlap import condition_number, warn_if_ill_conditioned
+from nonorth2q.progress import progress
 
 FOCK_ORBITALS = 4
 SPECTRUM_ORBITALS = 24
+# Each check of a whole basis takes K⁵ operations, so a larger one is checked on a part.
+WHOLE_ORBITALS, PART_ORBITALS = 60, 32
 _SAMPLES = ((0, 0, 0, 0), (0, 1, 2, 2), (2, 2, 0, 1), (1, 0, 2, 2))
 
 
@@ -100,25 +105,16 @@ def run_checks(integrals: Integrals) -> Report:
 def check_formulas(formulas: Formulas, integrals: Integrals) -> Report:
     """The report for any formulas, right or wrong."""
     notes: list[str] = []
-    small = _sub_basis(
-        integrals, FOCK_ORBITALS, "Fock space is too large: explicit matrices use", notes
-    )
-    checks = list(ladder_checks(formulas, small))
-    generalized = {}
-    if integrals.core is None and not integrals.has_eri:
-        notes.append("There is only an overlap matrix, so no check of Ĥ ran.")
-    else:
-        checks += [*hamiltonian_checks(formulas, small), determinant_check(formulas, integrals)]
-        if integrals.spin_orbitals:
-            notes.append("Spin orbitals have no spin traces, so no check of the SRH ran.")
-        else:
-            checks += trace_checks(formulas, integrals)
-            part = _sub_basis(integrals, SPECTRUM_ORBITALS, "The spectrum of the SRH uses", notes)
-            checks.append(reduced_spectrum_check(part))
-        if (integrals.electrons or 0) >= 2:
-            array = integrals.generalized()
-            places = (tuple(min(n, integrals.orbitals - 1) for n in place) for place in _SAMPLES)
-            generalized = {place: array[place].item() for place in places}
+    is_large = integrals.orbitals > WHOLE_ORBITALS and integrals.has_eri
+    bases = _SubBases(integrals, notes)
+    with progress("Checks") as advance:
+        checks = []
+        for check in _checks(formulas, bases, notes, is_large=is_large):
+            checks.append(check)
+            advance()
+        has_hamiltonian = integrals.core is not None or integrals.has_eri
+        has_pairs = has_hamiltonian and (integrals.electrons or 0) >= 2
+        generalized = _generalized_samples(integrals) if has_pairs else {}
     forms = {
         "overlap": formulas.overlap_form,
         "half": formulas.half_form,
@@ -136,10 +132,67 @@ def check_formulas(formulas: Formulas, integrals: Integrals) -> Report:
     )
 
 
-def _sub_basis(integrals: Integrals, size: int, purpose: str, notes: list[str]) -> Integrals:
+def _checks(
+    formulas: Formulas, bases: "_SubBases", notes: list[str], *, is_large: bool
+) -> Iterator[Check]:
+    integrals = bases.whole
+    if is_large:
+        integrals = bases.of(PART_ORBITALS, "The basis is large: determinants and traces use")
+    small = bases.of(FOCK_ORBITALS, "Fock space is too large: explicit matrices use")
+    yield from ladder_checks(formulas, small)
+    if integrals.core is None and not integrals.has_eri:
+        notes.append("There is only an overlap matrix, so no check of Ĥ ran.")
+        return
+    yield from hamiltonian_checks(formulas, small)
+    yield determinant_check(formulas, integrals)
+    if integrals.spin_orbitals:
+        notes.append("Spin orbitals have no spin traces, so no check of the SRH ran.")
+        return
+    yield from trace_checks(formulas, integrals)
+    yield reduced_spectrum_check(bases.of(SPECTRUM_ORBITALS, "The spectrum of the SRH uses"))
+
+
+def _generalized_samples(integrals: Integrals) -> dict[tuple[int, ...], Any]:
+    """A few G[i,k,j,l]. In a large basis only the first orbitals and their duals are needed."""
+    places = [tuple(min(n, integrals.orbitals - 1) for n in place) for place in _SAMPLES]
+    if integrals.orbitals <= WHOLE_ORBITALS or integrals.spin_orbitals:
+        array = integrals.generalized()
+    else:
+        plain = np.eye(integrals.orbitals, 1 + max(map(max, places)))
+        duals = np.linalg.solve(integrals.overlap, plain)
+        others = np.linalg.qr(duals[plain.shape[1] :])[0]
+        # A span that holds the duals of the first orbitals leaves those duals as they are.
+        few = integrals.replace(electrons=None, spin_projection=None).transform(
+            scipy.linalg.block_diag(np.eye(plain.shape[1]), others)
+        )
+        core, eri = few.half_transformed()
+        share = 2 / (integrals.electron_count() - 1)
+        array = eri + share * np.multiply.outer(core, np.eye(len(core)))
+    return {place: array[place].item() for place in places}
+
+
+class _SubBases:
     """The orbitals that overlap each other most, where a wrong formula shows best."""
-    if integrals.spatial_orbitals <= size:
-        return integrals
+
+    def __init__(self, integrals: Integrals, notes: list[str]) -> None:
+        self.whole, self._notes = integrals, notes
+        self._largest, self._orbitals = integrals, list(range(integrals.orbitals))
+
+    def of(self, size: int, purpose: str) -> Integrals:
+        """So many of them. A smaller set lies within a larger one, and is cut out of that."""
+        if self.whole.spatial_orbitals <= size:
+            return self.whole
+        kept = _most_linked(self.whole, size)
+        listed = ", ".join(map(str, kept))
+        self._notes.append(f"{purpose} a sub-basis, orbitals {listed}, at half filling.")
+        columns = np.equal.outer(self._orbitals, kept).astype(float)
+        part = self._largest.replace(electrons=None, spin_projection=None).transform(columns)
+        if size == PART_ORBITALS:
+            self._largest, self._orbitals = part, kept
+        return part
+
+
+def _most_linked(integrals: Integrals, size: int) -> list[int]:
     step = 2 if integrals.spin_orbitals else 1
     norms = np.sqrt(integrals.overlap.diagonal().real[::step])
     links = np.abs(integrals.overlap[::step, ::step]) / np.outer(norms, norms) - np.eye(len(norms))
@@ -148,8 +201,4 @@ def _sub_basis(integrals: Integrals, size: int, purpose: str, notes: list[str]) 
         pull = links[chosen].sum(axis=0).round(9)
         pull[chosen] = -1
         chosen.append(int(pull.argmax()))
-    kept = [step * orbital + spin for orbital in sorted(chosen) for spin in range(step)]
-    notes.append(f"{purpose} a sub-basis, orbitals {', '.join(map(str, kept))}, at half filling.")
-    return integrals.replace(electrons=None, spin_projection=None).transform(
-        np.eye(integrals.orbitals)[:, kept]
-    )
+    return [step * orbital + spin for orbital in sorted(chosen) for spin in range(step)]
