@@ -1,6 +1,6 @@
 """The closed-shell Hartree–Fock determinant, which the pair models take if given no other."""
 
-from typing import NamedTuple
+from collections.abc import Callable
 
 import numpy as np
 
@@ -16,17 +16,13 @@ _SAME_ENERGY, _SAME_DENSITY = 1e-9, 1e-3
 _SELF_CONSISTENT = 1e-3  # generous, as the orbitals may come from another program
 
 
-class Determinant(NamedTuple):
-    """The occupied orbitals in columns, and what speaks against their being the only choice."""
-
-    occupied: Array
-    doubts: list[str]
-
-
-def hartree_fock_determinant(integrals: Integrals, pairs: int) -> Determinant:
-    """The lowest minimum of the closed-shell energy that several starts lead to.
+def hartree_fock_orbitals(
+    integrals: Integrals, pairs: int, doubt: Callable[[str], None] = lambda _: None
+) -> Array:
+    """The occupied orbitals, in columns, at the lowest minimum that several starts lead to.
 
     The search is always over complex determinants, since which ones are real depends on the basis.
+    `doubt` is told the cause if the minimum may not be the only one.
     """
     if not integrals.is_hermitian:
         raise InputError(
@@ -49,16 +45,15 @@ def hartree_fock_determinant(integrals: Integrals, pairs: int) -> Determinant:
     lowest = [minima[n] for n in np.flatnonzero(energies < energies.min() + _SAME_ENERGY)]
     occupied = lowest[0]
     density, *rivals = (orbitals @ adjoint(orbitals) for orbitals in lowest)
-    doubts = []
-    if not rivals:
-        doubts = ["only one start of the search reached it, so a lower one may exist"]
     if orthonormal.dtype.kind != "c":
         rivals.append(density.conj())
         if magnitude(density.imag) < _SAME_DENSITY / 2:
             occupied = np.linalg.eigh(density.real)[1][:, -pairs:]
     if any(magnitude(rival - density) > _SAME_DENSITY for rival in rivals):
-        doubts = ["others have the same energy, as when it breaks a symmetry"]
-    return Determinant(frame @ occupied, doubts)
+        doubt("others have the same energy, as when it breaks a symmetry")
+    elif len(lowest) == 1:
+        doubt("only one start of the search reached it, so a lower one may exist")
+    return frame @ occupied
 
 
 def is_self_consistent(orthonormal: Integrals) -> bool:

@@ -15,7 +15,7 @@ from nonorth2q.counts import as_count
 from nonorth2q.errors import InputError
 from nonorth2q.limits import require_memory
 from nonorth2q.numeric.averages import pair_models
-from nonorth2q.numeric.averages.hartree_fock import hartree_fock_determinant, is_self_consistent
+from nonorth2q.numeric.averages.hartree_fock import hartree_fock_orbitals, is_self_consistent
 from nonorth2q.numeric.averages.pair_models import ModelName, PairModel
 from nonorth2q.numeric.averages.spectrum import Spectrum, relative_noise, spectrum
 from nonorth2q.numeric.formulas.evaluation import evaluate
@@ -203,7 +203,7 @@ class ReducedHamiltonian:
         integrals.require_numbers("a pair model")
         is_default, causes = occupied is None, list[str]()
         if occupied is None:
-            occupied, causes = hartree_fock_determinant(integrals, pairs)
+            occupied = hartree_fock_orbitals(integrals, pairs, causes.append)
         twin, frame = self._in_frame(
             pair_models.determinant_frame(integrals.overlap, occupied, pairs)
         )

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from pyscf import scf
 
 import nonorth2q as nq
-from nonorth2q.numeric.averages.hartree_fock import hartree_fock_determinant
+from nonorth2q.numeric.averages.hartree_fock import hartree_fock_orbitals
 from nonorth2q.testing import random_integrals, random_overlap, random_unitary
 from tests.lattices import hubbard, ring
 from tests.molecules import H2, SQUARE_H4, integrals_of, molecule
@@ -84,7 +84,7 @@ def test_the_mixed_model_is_the_formula_in_the_overlapping_basis(seed, real, her
 @pytest.mark.parametrize("atoms", [LIH, SQUARE_H4, "He 0 0 0; He 0 0 50"])
 def test_one_energy_in_atomic_lowdin_and_random_complex_orbitals(atoms, name):
     integrals = integrals_of(atoms, "6-31g" if "He" in atoms else "sto-3g")
-    occupied, size = hartree_fock_determinant(integrals, 2).occupied, integrals.orbitals
+    occupied, size = hartree_fock_orbitals(integrals, 2), integrals.orbitals
     energies = []
     for C in (
         np.eye(size),
@@ -113,7 +113,7 @@ def test_one_energy_in_atomic_lowdin_and_random_complex_orbitals(atoms, name):
 )
 def test_two_electrons_get_the_ground_singlet_whatever_its_weight(integrals):
     reduced, exact = nq.reduced_hamiltonian(integrals), nq.solve(integrals, spin=0).energies[0]
-    for occupied in (None, hartree_fock_determinant(integrals, 1).occupied):
+    for occupied in (None, hartree_fock_orbitals(integrals, 1)):
         assert reduced.pair_model(occupied).energy == pytest.approx(exact, abs=1e-9)
 
 
@@ -159,7 +159,7 @@ def test_an_ambiguous_choice_is_named(atoms, basis, name, cause):
 
 def test_hartree_fock_in_complex_orbitals_is_pyscfs():
     atoms, C = "N 0 0 0; N 0 0 1.1", random_overlap(10, 0)
-    occupied = C @ hartree_fock_determinant(integrals_of(atoms).transform(C), 7).occupied
+    occupied = C @ hartree_fock_orbitals(integrals_of(atoms).transform(C), 7)
     expected = mean_field(atoms).make_rdm1()
     np.testing.assert_allclose(2 * occupied @ occupied.conj().T, expected, atol=1e-6)
 
