@@ -17,11 +17,16 @@ _SELF_CONSISTENT = 1e-3  # generous, as the orbitals may come from another progr
 
 
 def hartree_fock_orbitals(
-    integrals: Integrals, pairs: int, doubt: Callable[[str], None] = lambda _: None
+    integrals: Integrals,
+    pairs: int,
+    doubt: Callable[[str], None] = lambda _: None,
+    *,
+    always_complex: bool = False,
 ) -> Array:
     """The occupied orbitals, in columns, at the lowest minimum that several starts lead to.
 
-    The search is always over complex determinants, since which ones are real depends on the basis.
+    Real integrals get a real determinant, unless `always_complex`. Which determinants are real
+    depends on the basis, so only the complex search gives one result in all bases.
     `doubt` is told the cause if the minimum may not be the only one.
     """
     if not integrals.is_hermitian:
@@ -32,10 +37,11 @@ def hartree_fock_orbitals(
     orthonormal, frame = integrals.orthonormalized()
     core = orthonormal.hamiltonian_arrays()[0]
     shell = ClosedShell(core, field_of(orthonormal), pairs, "the pair model (--occupied skips it)")
+    whole = np.eye(len(core), dtype=complex if always_complex else orthonormal.dtype)
     minima, failures = [], []
     for start in range(_STARTS):
         try:
-            minima.append(shell.minimum(np.eye(len(core), dtype=complex), start)[:, :pairs])
+            minima.append(shell.minimum(whole, start)[:, :pairs])
         except ConvergenceError as error:
             failures.append(error)
     if not minima:

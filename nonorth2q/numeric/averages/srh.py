@@ -203,7 +203,7 @@ class ReducedHamiltonian:
         integrals.require_numbers("a pair model")
         is_default, causes = occupied is None, list[str]()
         if occupied is None:
-            occupied = hartree_fock_orbitals(integrals, pairs, causes.append)
+            occupied = hartree_fock_orbitals(integrals, pairs, causes.append, always_complex=True)
         twin, frame = self._in_frame(
             pair_models.determinant_frame(integrals.overlap, occupied, pairs)
         )
