@@ -52,6 +52,7 @@ from .errors import InputError as InputError
 from .errors import LimitError as LimitError
 from .errors import LinearDependenceError as LinearDependenceError
 from .interop.active_spaces import active_space as active_space
+from .interop.formats.molden_writer import save_orbitals as save_orbitals
 from .interop.formats.pauli_list import load_qubit_operator as load_qubit_operator
 from .interop.loading import load as load
 from .interop.openfermion_operators import from_openfermion as from_openfermion

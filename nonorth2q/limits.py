@@ -17,7 +17,7 @@ _ALWAYS_FITS = 2**26
 
 def total_memory() -> int:
     """The bytes that new work can have: the least of what the machine and all limits allow."""
-    return min([_installed_memory(), *_left_by_resource_limits()])
+    return min([_installed_memory(), *left_by_resource_limits()])
 
 
 def require_memory(size: int, what: str) -> None:
@@ -57,7 +57,7 @@ def _group_limit_files() -> Iterator[Path]:
         yield from (root / folder / name for folder in (own, *own.parents))
 
 
-def _left_by_resource_limits() -> Iterator[int]:
+def left_by_resource_limits() -> Iterator[int]:
     """What `ulimit -v` and `ulimit -d` leave. The loaded libraries already count against them."""
     if sys.platform == "win32":
         return

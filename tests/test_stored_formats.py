@@ -6,9 +6,12 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import openfermion
 import pytest
+from typer.testing import CliRunner
 
 import nonorth2q as nq
+from nonorth2q.cli.app import app
 from nonorth2q.orbitals.integrals import FIELDS
 from tests.stored import recipes
 
@@ -97,3 +100,15 @@ def assert_close(stored, fresh):
 def test_old_pickles_open_in_a_process_that_has_imported_nothing():
     code = f"import pickle; pickle.load(open({str(STORED / 'format1_results.pickle')!r}, 'rb'))"
     subprocess.run([sys.executable, "-c", code], check=True, cwd=STORED.parents[1])
+
+
+def test_the_formulas_of_format_2():
+    stored = pickle.loads((STORED / "format2_formulas.pickle").read_bytes())
+    assert stored == recipes.formulas()
+
+
+def test_a_formula_file_and_a_pauli_list_of_format_1():
+    result = CliRunner().invoke(app, ["derive", str(STORED / "format1.nq")])
+    assert result.output.strip() == str(nq.expectation(nq.hamiltonian(), "fermi"))
+    qubits = nq.load_qubit_operator(STORED / "format1.pauli")
+    assert openfermion.eigenspectrum(qubits)[0] == pytest.approx(-1.137270, abs=1e-6)

@@ -38,7 +38,8 @@ class Input:
         Argument(
             metavar="INPUT",
             help="An .xyz, Molden, fchk, FCIDUMP, .npz, PySCF checkpoint, TREXIO or MolecularData "
-            "file, a Crawford folder, an overlap matrix, or the built-in water.",
+            "file, a Crawford folder, an overlap matrix, - for standard input, or the built-in "
+            "water.",
         ),
     ] = "water"
     basis: Annotated[str | None, _flag("The Gaussian basis set of a geometry.", "NAME")] = None
@@ -89,7 +90,7 @@ class Input:
         """The files that may be read, and so must not be written."""
         from nonorth2q.interop.loading import BUILT_IN, DATA
 
-        named = [DATA if self._name in BUILT_IN else self._name, self.overlap, self.basis]
+        named = [DATA if self.name in BUILT_IN else self.name, self.overlap, self.basis]
         return [Path(name) for name in named if name]
 
     def read(self) -> "Integrals":
@@ -99,14 +100,14 @@ class Input:
 
         if self.active is not None:
             return active_space(
-                self._name,
+                self.name,
                 *_active_choice(self.active),
                 basis=self.basis,
                 spin=self.total_spin,
                 total_electrons=self.electrons,
                 **self._keywords(),
             )
-        return self._with_state(load(self._name, self.basis, **self._keywords()))
+        return self._with_state(load(self.name, self.basis, **self._keywords()))
 
     def read_independent(self) -> "Integrals":
         """As `read`, but over canonical orbitals if the threshold drops any direction of S."""
@@ -121,11 +122,11 @@ class Input:
 
         if self.active is not None:
             return self.read()
-        found = load_as_stored(self._name, self.basis, **self._keywords())
+        found = load_as_stored(self.name, self.basis, **self._keywords())
         return self._with_state(found) if isinstance(found, Integrals) else found
 
     @property
-    def _name(self) -> str:
+    def name(self) -> str:
         """The source, with a built-in name in lower case unless a file has that very name."""
         from nonorth2q.interop.loading import BUILT_IN
 

@@ -122,7 +122,7 @@ def _molecule(source: Input, integrals: "Integrals", flag: str) -> "Mole":
     from nonorth2q.interop.loading import molecule_behind
 
     unit = source.unit and source.unit.lower()
-    found = molecule_behind(source._name, source.basis, charge=source.charge, unit=unit)
+    found = molecule_behind(source.name, source.basis, charge=source.charge, unit=unit)
     if found is None or integrals.atoms is None or found.mol.nao_nr() != integrals.orbitals:
         raise InputError(
             f"{flag} needs the atoms and the basis set that the integrals are over, as a geometry, "

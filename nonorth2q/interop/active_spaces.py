@@ -9,7 +9,7 @@ import numpy as np
 from nonorth2q.counts import as_count, as_spin, split_electrons
 from nonorth2q.errors import InputError
 from nonorth2q.interop import mixed_shells
-from nonorth2q.interop.loading import Source, _content, _Options, load
+from nonorth2q.interop.loading import Options, Source, content_of, load
 from nonorth2q.interop.molecules.molecule import Molecule
 from nonorth2q.interop.pyscf_molecules import electrons_of, integrals_of, labels_and_atoms
 from nonorth2q.orbitals.active import active_integrals
@@ -55,8 +55,8 @@ def active_space(
     """
     if unknown := sorted(options.keys() - inspect.signature(load).parameters.keys()):
         raise InputError(f"{unknown[0]} is not an option of active_space or of load")
-    given = _Options(basis=basis, **options)
-    with _content(source, given, may_be_stored="fragments" not in given.left) as found:
+    given = Options(basis=basis, **options)
+    with content_of(source, given, may_be_stored="fragments" not in given.left) as found:
         taken = ("fragments", "fragment_charges") if isinstance(found, Molecule) else ()
         parts = {name: given.take(name) for name in taken}
     if not isinstance(found, Molecule | Integrals):
@@ -119,7 +119,7 @@ def _basis_functions(
         _require_spatial(found)
         return found.orbitals, found.labels, found.atoms
     if found.functions is not None:
-        labels = mixed_shells._labels(found)
+        labels = mixed_shells.mixed_labels(found)
         return len(labels), labels, [int(label.split()[0]) for label in labels]
     mol, field = found.mol, found.mean_field
     is_model = field is not None and (not mol.nbas or "get_ovlp" in vars(field))

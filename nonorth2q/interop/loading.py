@@ -108,8 +108,8 @@ def load(
 
 def load_as_stored(source: Source, basis: str | None = None, **given: Any) -> Integrals | Array:
     """As `load`, but an overlap alone comes as a bare matrix, which may be singular."""
-    options = _Options(basis=basis, **given)
-    with _content(source, options, may_be_stored="fragments" not in options.left) as found:
+    options = Options(basis=basis, **given)
+    with content_of(source, options, may_be_stored="fragments" not in options.left) as found:
         if isinstance(found, Molecule):
             parts = {name: options.take(name) for name in ("fragments", "fragment_charges")}
             if found.functions is not None:
@@ -127,8 +127,8 @@ def molecule_behind(
 
     No integral over the molecule is computed.
     """
-    with _content(
-        source, _Options(basis=basis, charge=charge, unit=unit), may_be_stored=False
+    with content_of(
+        source, Options(basis=basis, charge=charge, unit=unit), may_be_stored=False
     ) as found:
         return found if isinstance(found, Molecule) else None
 
@@ -138,7 +138,7 @@ def keeps_fragments(path: PathLike) -> bool:
     return Path(path).is_file() and zipfile.is_zipfile(path)
 
 
-class _Options:
+class Options:
     """The options that were given. One that no reader takes is an error, never ignored."""
 
     def __init__(self, **given: Any) -> None:
@@ -162,7 +162,7 @@ class _Options:
 
 
 @contextmanager
-def _content(source: Source, options: _Options, *, may_be_stored: bool) -> Iterator[_Content]:
+def content_of(source: Source, options: Options, *, may_be_stored: bool) -> Iterator[_Content]:
     """Yield what the source holds. Errors name its file, and options left over are refused."""
     if isinstance(source, str) and source in BUILT_IN:
         name, basis = source, options.left.setdefault("basis", "sto-3g")
@@ -186,7 +186,7 @@ def _content(source: Source, options: _Options, *, may_be_stored: bool) -> Itera
         options.require_all_used("this kind of file")
 
 
-def _ionized(neutral: Integrals, options: _Options) -> Integrals:
+def _ionized(neutral: Integrals, options: Options) -> Integrals:
     if neutral.electrons is None or not (charge := options.take("charge")):
         return neutral
     return neutral.replace(electrons=neutral.electrons - charge)
@@ -207,7 +207,7 @@ def _from_object(source: Any) -> Integrals | Molecule:
     )
 
 
-def _read(path: Path, options: _Options) -> _Content:
+def _read(path: Path, options: Options) -> _Content:
     if path.is_dir():
         if (path / "metadata.txt").exists():
             return read_trexio(path, **options.for_listing())
@@ -234,7 +234,7 @@ def _read(path: Path, options: _Options) -> _Content:
     return _read_text(path, text, options)
 
 
-def _read_text(path: Path, text: str, options: _Options) -> _Content:
+def _read_text(path: Path, text: str, options: Options) -> _Content:
     if fcidump_header.START.search(text):
         overlap = options.take("overlap")
         if isinstance(overlap, str | os.PathLike):
@@ -263,7 +263,7 @@ def _read_text(path: Path, text: str, options: _Options) -> _Content:
     return from_geometry(geometry, *map(options.take, ("basis", "unit", "charge")))
 
 
-def _read_hdf5(path: Path, options: _Options) -> Integrals | Molecule:
+def _read_hdf5(path: Path, options: Options) -> Integrals | Molecule:
     from nonorth2q.interop.formats import hdf5
 
     kind, content = hdf5.read_hdf5(path)

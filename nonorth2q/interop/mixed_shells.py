@@ -7,7 +7,7 @@ import numpy as np
 from nonorth2q.interop.molecules.fragments import AtomGroups
 from nonorth2q.interop.molecules.mean_fields import repulsion_integrals
 from nonorth2q.interop.molecules.molecule import Molecule
-from nonorth2q.interop.pyscf_molecules import integrals_of
+from nonorth2q.interop.pyscf_molecules import integrals_of, labels_and_atoms
 from nonorth2q.orbitals.fields import DirectEri, Field
 from nonorth2q.orbitals.integrals import Integrals
 
@@ -34,7 +34,7 @@ def mixed_integrals(
         field = eri.new_field()
         return lambda D, share: functions.T @ field(functions @ D @ functions.T, share) @ functions
 
-    labels = _labels(molecule)
+    labels = mixed_labels(molecule)
     return (
         whole.replace(eri=None)
         .transform(functions)
@@ -52,13 +52,14 @@ def mixed_integrals(
     )
 
 
-def _labels(molecule: Molecule) -> list[str]:
+def mixed_labels(molecule: Molecule) -> list[str]:
+    """The label of each of `molecule.functions`."""
     cartesian, spherical = molecule.mol, molecule.mol.copy()
     spherical.cart = False
-    kinds = [(mol.ao_labels(), mol.ao_loc_nr()) for mol in (cartesian, spherical)]
+    kinds = [(labels_and_atoms(mol)[0], mol.ao_loc_nr()) for mol in (cartesian, spherical)]
     labels = []
     for shell in range(cartesian.nbas):
         full, pure = (names[starts[shell] : starts[shell + 1]] for names, starts in kinds)
         rows = np.asarray(molecule.functions)[kinds[0][1][shell] :][: len(full)]
         labels += full if rows.any(axis=0).sum() == len(full) else pure
-    return [" ".join(label.split()) for label in labels]
+    return labels

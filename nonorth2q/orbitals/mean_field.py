@@ -12,7 +12,7 @@ from nonorth2q.orbitals.arrays import Array, adjoint, as_array
 from nonorth2q.orbitals.integrals import Integrals
 
 _ITERATIONS = 25
-_HISTORY = 8
+DIIS_HISTORY = 8
 
 
 def electron_repulsion(eri: Array, density: Array, exchange_share: float) -> Array:
@@ -54,18 +54,18 @@ def mean_field_orbitals(
         if iteration:
             if (energy := np.vdot(density, core + fock).real) < best_energy:
                 best_energy, best = energy, rotation
-            focks, errors = focks[-_HISTORY:], errors[-_HISTORY:]
+            focks, errors = focks[-DIIS_HISTORY:], errors[-DIIS_HISTORY:]
             focks.append(fock)
             errors.append((fock @ density - density @ fock).ravel())
             if iteration > 1 and np.abs(errors[-1]).max() < 1e-4:
                 break
-            fock = _extrapolated(focks, errors)
+            fock = extrapolated(focks, errors)
         rotation = diagonalized(fock)
         density = (rotation * filling) @ adjoint(rotation)
     return best
 
 
-def _extrapolated(focks: list[Array], errors: list[Array]) -> Array:
+def extrapolated(focks: list[Array], errors: list[Array]) -> Array:
     """Pulay's DIIS: the mean of the Fock matrices that has the least error."""
     products = (np.conj(errors) @ np.transpose(errors)).real
     system = np.pad(products / (products.max() or 1.0), (0, 1), constant_values=1.0)

@@ -12,7 +12,7 @@ from nonorth2q.orbitals.arrays import Array, adjoint, magnitude
 from nonorth2q.orbitals.canonical_scheme import canonical_orbitals
 from nonorth2q.orbitals.degeneracy import fixed_mixing, split_into_levels
 from nonorth2q.orbitals.integrals import Integrals
-from nonorth2q.orbitals.mean_field import _HISTORY, _extrapolated
+from nonorth2q.orbitals.mean_field import DIIS_HISTORY, extrapolated
 from nonorth2q.orbitals.overlap import EPSILON, canonical_frame
 from nonorth2q.orbitals.potentials import (
     Potential,
@@ -141,8 +141,8 @@ class _Problem:
                     fock = self.effective_fock(orbitals, focks) - np.diag(shift * self.occupations)
                     history.append(turn @ fock @ adjoint(turn))
                     errors.append((turn @ gradient @ adjoint(turn)).ravel())
-                    del history[:-_HISTORY], errors[:-_HISTORY]
-                    orbitals = self.frame @ np.linalg.eigh(_extrapolated(history, errors))[1]
+                    del history[:-DIIS_HISTORY], errors[:-DIIS_HISTORY]
+                    orbitals = self.frame @ np.linalg.eigh(extrapolated(history, errors))[1]
                     if self.closed < self.filled and not shift:
                         orbitals = self._with_lowest_open(orbitals, focks[0])
                     advance()

@@ -14,7 +14,7 @@ FOLDER = Path(__file__).parents[2] / "derivations"
 def _run(stem):
     with contextlib.redirect_stdout(io.StringIO()) as output:
         names = runpy.run_path(FOLDER / f"{stem}.py")
-    return SimpleNamespace(**names, printed=output.getvalue())
+    return SimpleNamespace(**names, latex_source=output.getvalue())
 
 
 @pytest.fixture

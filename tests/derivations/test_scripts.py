@@ -17,9 +17,9 @@ COEFFICIENTS = {
 @pytest.mark.parametrize("stem", SCRIPTS)
 def test_each_script_proves_its_result_and_writes_latex(stem, derived):
     script = derived(stem)
-    assert script.printed.startswith(r"\section")
-    assert r"\begin{" in script.printed
-    assert script.printed.isascii()
+    assert script.latex_source.startswith(r"\section")
+    assert r"\begin{" in script.latex_source
+    assert script.latex_source.isascii()
     if "reduced_hamiltonian" in stem:
         assert script.table == {
             key: list(map(Rational, row.split())) for key, row in COEFFICIENTS.items()

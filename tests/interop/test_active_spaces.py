@@ -63,7 +63,7 @@ def test_energies_are_those_of_casci(name, no_whole_array):
 @pytest.mark.parametrize("name", ["closed shell", "open shell"])
 def test_little_address_space_is_enough(name, no_whole_array, monkeypatch):
     expected = casci(converged(name), 4, 4)
-    monkeypatch.setattr(coulomb_exchange, "_left_by_resource_limits", lambda: [2**30])
+    monkeypatch.setattr(coulomb_exchange, "left_by_resource_limits", lambda: [2**30])
     monkeypatch.setattr(scf.hf.SCF, "get_jk", lambda *_: pytest.fail("it would end the process"))
     assert energy(converged(name).mol, 4, 4) == expected
 

@@ -120,7 +120,7 @@ def test_mixed_shells_in_any_order(tmp_path_factory, order, kinds, suffix):
     C, filling = (vectors / np.sqrt(values))[:, ::-1], 2.0 * (np.arange(size) == 0)
     mo = MolecularOrbitals("restricted", size, size, filling, C, np.zeros(size))
     path = tmp_path_factory.mktemp("mixed") / f"a.{suffix}"
-    iodata.dump_one(iodata.IOData(atnums=[1, 1], atcoords=atoms, obasis=basis, mo=mo), str(path))
+    iodata.dump_one(iodata.IOData(atnums=[2, 1], atcoords=atoms, obasis=basis, mo=mo), str(path))
 
     integrals, orbitals = nq.load(path, fragments=[[0], [1]]), load_orbitals(path)
     assert np.allclose(integrals.transform(orbitals.coefficients).overlap, np.eye(size), atol=1e-6)

@@ -1,7 +1,4 @@
-"""The objects in format1_results.pickle, which release b60fe21 wrote from this same recipe.
-
-format2.npz and format2.pickle hold `with_fragments()`.
-"""
+"""The objects that the pickles beside this file hold."""
 
 import numpy as np
 import sympy
@@ -11,6 +8,7 @@ from nonorth2q.orbitals.fragments import Fragment
 
 
 def algebra():
+    """With `results`, the objects in format1_results.pickle, as b60fe21 wrote them."""
     (p,), (i,), (a,) = nq.indices("p"), nq.indices("i", nq.OCCUPIED), nq.indices("a", nq.VIRTUAL)
     return {
         "spaces": [nq.GENERAL, nq.OCCUPIED, nq.VIRTUAL, nq.UP.space],
@@ -63,3 +61,19 @@ def results():
         "report": nq.run_checks(nq.Integrals(integrals.overlap[:2, :2])),
         "sympy": nq.to_sympy(nq.hamiltonian(spin_orbitals=True)),
     }
+
+
+def formulas():
+    """The objects in format2_formulas.pickle: those that format 1 could not hold."""
+    A, B = nq.partition("A B")
+    (m, n), (k,), (p, q) = nq.indices("μ ν", A), nq.indices("κ", B & nq.OCCUPIED), nq.indices("p q")
+    f = nq.Tensor("f", 2, latex="F")
+    fock = nq.define("F", (p, q), f[p, q] + nq.Sum(nq.overlap(m, n, -1, A) * f[n, m], m, n))
+    return [
+        B & nq.OCCUPIED,
+        k,
+        fock,
+        nq.Sum(fock[m, k] * nq.E(m, k), m) + nq.Sum(1, k),
+        nq.resolvent(nq.hamiltonian(), fock),
+        nq.cumulants(nq.expectation(nq.hamiltonian(), "state", filled=A)),
+    ]

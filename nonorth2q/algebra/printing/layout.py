@@ -9,7 +9,7 @@ from nonorth2q.algebra.printing.naming import Namer
 from nonorth2q.algebra.term.labels import FIXED, GENERAL, NO_SPIN, by_name, space_of
 from nonorth2q.algebra.term.scalars import Scalar
 from nonorth2q.algebra.term.style import Style, spell_in_frame
-from nonorth2q.algebra.term.symmetry import arrange
+from nonorth2q.algebra.term.symmetry import arrange, permutation_sign
 from nonorth2q.algebra.term.terms import (
     DIRECT,
     RECIPROCAL,
@@ -18,7 +18,6 @@ from nonorth2q.algebra.term.terms import (
     Ladders,
     Term,
     labels_of,
-    permutation_sign,
     relabel,
 )
 from nonorth2q.algebra.wick.vacuum import Vacuum

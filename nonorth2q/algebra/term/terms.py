@@ -9,7 +9,6 @@ from typing import TypeAlias
 from nonorth2q.algebra.term.labels import FIXED, NO_SPIN, NUMBER
 from nonorth2q.algebra.term.scalars import Scalar
 from nonorth2q.algebra.term.symbols import Power, Symbol
-from nonorth2q.algebra.term.symmetry import permutation_sign as permutation_sign
 
 Factor: TypeAlias = tuple[Symbol, tuple[int, ...]]
 Ladder: TypeAlias = tuple[bool, Power, int, int]  # dagger, 2x, orbital, spin

@@ -31,8 +31,7 @@ def save_orbitals(path: PathLike, solution: ValenceBondSolution, molecule: "Mole
         >>> from pyscf import gto
         >>> h2 = gto.M(atom="H 0 0 0; H 0 0 0.74", basis="6-31g")
         >>> solution = nq.vbscf(nq.from_pyscf(h2), nq.rumer_structures(2), [[0], [1]])
-        >>> from nonorth2q.interop.formats.molden_writer import save_orbitals
-        >>> save_orbitals("h2.molden", solution, h2)
+        >>> nq.save_orbitals("h2.molden", solution, h2)
     """
     mol = molecule_of(solution, molecule)
     require_molden_basis(mol)

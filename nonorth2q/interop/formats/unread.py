@@ -39,6 +39,7 @@ _TEXT = {
     r"\A\s*\{\s*\"": ("a JSON file, such as QCSchema", _EXPORT),
     r"\A\s*<(?:\?xml|cml|!DOCTYPE|html)": ("an XML or HTML file", _EXPORT),
     r"\A(?:Fermion|Qubit)Operator:": ("an OpenFermion operator", "load reads integrals"),
+    r"\A# nonorth2q Pauli list": ("a Pauli list", "load_qubit_operator reads it"),
     r"\Aversion https://git-lfs": ("a Git LFS pointer", "fetch the file that it stands for"),
 }
 _SUFFIXES = {

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from nonorth2q.errors import InputError
+from nonorth2q.interop.molecules.coulomb_exchange import direct_matrices
 from nonorth2q.interop.molecules.molecule import Molecule, build, import_gto, set_state
 from nonorth2q.orbitals.arrays import Array, as_array
 
@@ -178,7 +179,7 @@ def matching_mean_field(molecule: Molecule) -> Any:
         orbital_sum = np.vdot(occupations, energies)
         if abs((one_electron(plain) + orbital_sum) / 2 - electronic) < _CONVERGED:
             return plain
-    coulomb, exchange = plain.get_jk(mol, densities)
+    coulomb, exchange = direct_matrices(mol, densities)
     repulsion = np.einsum("sij,sji->", coulomb.sum(axis=0) - exchange, densities).real / 2
     gap = one_electron(plain) + repulsion - electronic
     if abs(gap) < molecule.energy_error:

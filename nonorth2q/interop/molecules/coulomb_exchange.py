@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from nonorth2q.errors import InputError
-from nonorth2q.interop.molecules.mean_fields import _is_fitted
-from nonorth2q.limits import _left_by_resource_limits, total_memory
+from nonorth2q.interop.molecules.mean_fields import is_fitted
+from nonorth2q.limits import left_by_resource_limits, total_memory
 from nonorth2q.orbitals.arrays import Array
 from nonorth2q.orbitals.deferred import CoulombAndExchange, DeferredEri, MeanFieldAids
 
@@ -29,14 +29,14 @@ def with_aids(
     if not isinstance(eri, DeferredEri):
         return eri
     mol, approximate = field.mol.copy(), None
-    if _is_fitted(field):
+    if is_fitted(field):
         fitting = field.with_df.copy()
         fitting.mol = mol
         exact = fitting.get_jk
     elif field._eri is not None:
         exact = partial(_from_held, field._eri, np.sum(field._eri))
     else:
-        exact, approximate = partial(_direct, mol), partial(_fitted, mol)
+        exact, approximate = partial(direct_matrices, mol), partial(_fitted, mol)
         eri = replace(eri, compute_over=partial(_transformed, mol))
     guess = (
         partial(scf.hf.init_guess_by_minao, mol) if is_atomic and _has_plain_nuclei(mol) else None
@@ -50,11 +50,11 @@ def _has_plain_nuclei(mol: Any) -> bool:
     return not (mol._atm[:, gto.NUC_MOD_OF] == gto.NUC_FRAC_CHARGE).any()
 
 
-def _direct(mol: Any, densities: Array) -> tuple[Array, Array]:
+def direct_matrices(mol: Any, densities: Array) -> tuple[Array, Array]:
     """PySCF's driver ends the process if it cannot reserve its space, so it gets only what fits."""
     from pyscf import lib, scf
 
-    threads = min([lib.num_threads(), *(n // _RESERVED for n in _left_by_resource_limits())])
+    threads = min([lib.num_threads(), *(n // _RESERVED for n in left_by_resource_limits())])
     if not threads:
         return _in_blocks(mol, densities)
     with lib.with_omp_threads(threads):
@@ -87,10 +87,8 @@ def _fitted(mol: Any) -> CoulombAndExchange:
     from pyscf import df, lib
 
     fitting = df.DF(mol, df.aug_etb(mol, beta=2.5))
-    # A larger tensor goes to a file. Under a limit on the address space, `_direct` needs the room.
-    room = (
-        _BUFFERS if any(_left_by_resource_limits()) else min(mol.max_memory, total_memory() / 3e6)
-    )
+    # A larger tensor goes to a file. Under a limit on the address space, J and K need the room.
+    room = _BUFFERS if any(left_by_resource_limits()) else min(mol.max_memory, total_memory() / 3e6)
     fitting.max_memory = lib.current_memory()[0] + room
     return partial(_through_orbitals, fitting)
 

@@ -61,7 +61,7 @@ def warn_of_what_is_lost(field: Any) -> None:
         "the dispersion correction": any(
             getattr(field, name, None) for name in ("disp", "with_dftd3", "with_dftd4")
         ),
-        "the approximation to only some of J and K": bool(fitting) and not _is_fitted(field),
+        "the approximation to only some of J and K": bool(fitting) and not is_fitted(field),
     }
     for name in _BEYOND_INTEGRALS:
         home = getattr(getattr(field, name), "__module__", None) or ""
@@ -74,7 +74,7 @@ def warn_of_what_is_lost(field: Any) -> None:
         )
 
 
-def _is_fitted(field: Any) -> bool:
+def is_fitted(field: Any) -> bool:
     from pyscf import df
 
     is_whole = not getattr(field, "only_dfj", False)
@@ -90,7 +90,7 @@ def repulsion_integrals(field: Any, size: int) -> DeferredEri | Array | None:
 
     mol, held, fitting = field.mol.copy(), field._eri, None
     mol.verbose = 0
-    if _is_fitted(field):
+    if is_fitted(field):
         fitting = field.with_df.copy()
         fitting.mol = mol
         packed, over = fitting.get_eri, fitting.ao2mo

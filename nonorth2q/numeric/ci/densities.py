@@ -10,7 +10,7 @@ from itertools import combinations, permutations
 
 import numpy as np
 
-from nonorth2q.algebra.term.terms import permutation_sign
+from nonorth2q.algebra.term.symmetry import permutation_sign
 from nonorth2q.limits import require_memory
 from nonorth2q.numeric.determinants.strings import occupations
 from nonorth2q.orbitals.arrays import Array

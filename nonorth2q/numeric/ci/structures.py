@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import chain, combinations, product
 from math import comb
 
-from nonorth2q.algebra.term.terms import permutation_sign
+from nonorth2q.algebra.term.symmetry import permutation_sign
 from nonorth2q.counts import as_count, in_digits, resolve_spin
 from nonorth2q.errors import InputError, LimitError
 from nonorth2q.limits import require_memory

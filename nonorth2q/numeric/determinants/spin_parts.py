@@ -10,7 +10,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from nonorth2q.algebra.term.terms import permutation_sign
+from nonorth2q.algebra.term.symmetry import permutation_sign
 from nonorth2q.errors import InputError
 from nonorth2q.limits import require_memory
 from nonorth2q.numeric.determinants.strings import annihilation_matrix, count_strings, pack

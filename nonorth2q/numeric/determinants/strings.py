@@ -14,7 +14,7 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse
 
-from nonorth2q.algebra.term.terms import permutation_sign
+from nonorth2q.algebra.term.symmetry import permutation_sign
 from nonorth2q.counts import in_digits
 from nonorth2q.limits import require_memory
 from nonorth2q.orbitals.arrays import Array, freeze

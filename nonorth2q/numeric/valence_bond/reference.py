@@ -8,11 +8,11 @@ import scipy.special
 
 from nonorth2q.numeric.valence_bond.repulsion import Repulsion
 from nonorth2q.orbitals.arrays import Array, adjoint
-from nonorth2q.orbitals.mean_field import _extrapolated
+from nonorth2q.orbitals.mean_field import extrapolated
 from nonorth2q.orbitals.overlap import overlap_power
 from nonorth2q.progress import progress
 
-_ITERATIONS, _HISTORY = 40, 8
+_ITERATIONS, DIIS_HISTORY = 40, 8
 # So hot, in hartree, that the open shell of an atom stays spherical.
 _WARM_STEPS, _TEMPERATURE = 4, 0.2
 
@@ -75,11 +75,11 @@ def mean_field(repulsion: Repulsion, electrons: tuple[int, int]) -> Reference:
             fock = fock_of(density)
             if (energy := np.vdot(density, core + fock).real) < lowest:
                 lowest, best = energy, (fock, orbitals)
-            focks = [*focks[-_HISTORY:], fock]
-            errors = [*errors[-_HISTORY:], (fock @ density - density @ fock).ravel()]
+            focks = [*focks[-DIIS_HISTORY:], fock]
+            errors = [*errors[-DIIS_HISTORY:], (fock @ density - density @ fock).ravel()]
             if np.abs(errors[-1]).max() < 1e-3:
                 break
-            orbitals = np.linalg.eigh(_extrapolated(focks, errors))[1]
+            orbitals = np.linalg.eigh(extrapolated(focks, errors))[1]
             advance()
     return Reference(lowdin, overlap @ lowdin, best[0], *np.split(best[1], electrons[::-1], axis=1))
 

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import nonorth2q as nq
-from nonorth2q.numeric.fragments import monomers
+from nonorth2q.orbitals import closed_shell
 from nonorth2q.theory.fragments import first_order
 
 gto = pytest.importorskip("pyscf.gto")
@@ -156,6 +156,6 @@ def test_an_even_open_shell_is_named():
 
 
 def test_no_convergence_is_an_error(monkeypatch):
-    monkeypatch.setattr(monomers, "_ROUNDS", 1)
+    monkeypatch.setattr(closed_shell, "_ROUNDS", 1)
     with pytest.raises(nq.ConvergenceError, match="fragment 0"):
         nq.interaction(molecule("He 0 0 0; He 0 0 2"))
