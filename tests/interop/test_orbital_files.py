@@ -117,17 +117,18 @@ def test_mixed_shells_in_any_order(tmp_path_factory, order, kinds, suffix):
     basis, atoms = MolecularBasis(shells, HORTON2_CONVENTIONS, "L2"), [[0, 0, 0], [0.5, 0.9, 1.3]]
     values, vectors = np.linalg.eigh(compute_overlap(basis, np.array(atoms)))
     size = len(values)
-    C, filling = (vectors / np.sqrt(values))[:, ::-1], 2.0 * (np.arange(size) == 0)
+    C, filling = (vectors / np.sqrt(values))[:, ::-1], 2.0 * (np.arange(size) < 2)
     mo = MolecularOrbitals("restricted", size, size, filling, C, np.zeros(size))
     path = tmp_path_factory.mktemp("mixed") / f"a.{suffix}"
-    iodata.dump_one(iodata.IOData(atnums=[2, 1], atcoords=atoms, obasis=basis, mo=mo), str(path))
+    iodata.dump_one(iodata.IOData(atnums=[2, 2], atcoords=atoms, obasis=basis, mo=mo), str(path))
 
     integrals, orbitals = nq.load(path, fragments=[[0], [1]]), load_orbitals(path)
     assert np.allclose(integrals.transform(orbitals.coefficients).overlap, np.eye(size), atol=1e-6)
     assert len(set(integrals.labels)) == size
     assert integrals.fragments[1].orbitals == tuple(np.flatnonzero(integrals.atoms))
     molecule = molecule_behind(path)
-    expected = molecule.mol.RHF().energy_tot(2 * np.outer(*[molecule.orbitals[:, 0]] * 2))
+    occupied = molecule.orbitals[:, :2]
+    expected = molecule.mol.RHF().energy_tot(2 * occupied @ occupied.T)
     assert energy(integrals, orbitals.occupied) == pytest.approx(expected)
 
 
