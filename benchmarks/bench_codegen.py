@@ -152,7 +152,7 @@ def products(basis, spin_orbitals, electrons):
     for found, theirs in zip(product(r1, sign * r2), (singles, sign * doubles), strict=True):
         np.testing.assert_allclose(found, ours(theirs), atol=1e-6)
     times = cpu_times(lambda: product(r1, r2), lambda: eom.matvec(vector, intermediates))
-    report(f"{title} product, {basis}, in ms", 1e3 * times[0], "matvec", 1e3 * times[1])
+    report(f"{title} product, {basis}", times[0], "matvec", times[1])
 
 
 if __name__ == "__main__":

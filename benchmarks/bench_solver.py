@@ -15,6 +15,7 @@ import numpy as np
 import psutil
 from pyscf import ao2mo, fci, gto, lib, mcscf, scf
 from threadpoolctl import threadpool_limits
+from timing import report
 
 import nonorth2q as nq
 
@@ -53,11 +54,7 @@ def compare(case, ours, peer, theirs, repeats=2):
             values.append(function())
             best[side] = min(best[side], time.process_time() - start)
         np.testing.assert_allclose(*values, rtol=0, atol=1e-8)
-    print(
-        f"{case:<42} {best[0]:7.3f} s   {peer:<24} {best[1]:7.3f} s   "
-        f"ours / its {best[0] / best[1]:.2f}",
-        flush=True,
-    )
+    report(case, best[0], peer, best[1])
 
 
 def hydrogen_chain(orbitals):

@@ -16,5 +16,6 @@ def best_times(*functions, repeats=3):
 
 
 def report(case, ours, peer, theirs):
-    """Print one comparison, with the ratio of the peer's time to ours."""
-    print(f"{case:<44} {ours:9.4f} s   {peer:<22} {theirs:9.4f} s   ratio {theirs / ours:7.2f}")
+    """Print one comparison, with the ratio of our time to the peer's."""
+    times = f"{ours:9.5f} s   {peer:<24} {theirs:9.5f} s"
+    print(f"{case:<44} {times}   ours / its {ours / theirs:.2g}", flush=True)

@@ -54,3 +54,9 @@ def test_the_notebook_shows_what_its_cells_give():
         exec("".join(statements), namespace)
         shown = "".join(cell["outputs"][0]["data"]["text/latex"])
         assert eval(last, namespace)._repr_latex_() == shown
+
+
+def test_the_readme_lists_every_page():
+    assert [name for name in PAGES if f"](docs/{name}) |" not in PAGES["README.md"]] == [
+        "README.md"
+    ]
