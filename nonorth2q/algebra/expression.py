@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property, partial, reduce
+from math import prod
 from typing import Any, TypeAlias, Union
 
 import sympy
@@ -42,6 +43,7 @@ _Addends: TypeAlias = tuple["_Addends | None", Terms]  # the earlier ones, and t
 
 PICKLE_VERSION = 2
 _SHORT_SUM = 64  # terms; copying so few is cheaper than putting the addition off
+_SMALL_PRODUCT = 10_000  # terms; in a sum, multiplying so few out is cheaper than ordering it apart
 
 
 class Expression:
@@ -136,6 +138,13 @@ class Expression:
         """
         other = as_expression(other)
         style = self._style.merge(other._style)
+        for whole, scalar in ((self, other), (other, self)):
+            if (
+                isinstance(whole, SumOfProducts)
+                and type(scalar) is Expression
+                and scalar._terms.keys() <= {ONE}
+            ):
+                return sum((x * scalar for x in whole.products), whole.rest * scalar)
         is_pending = isinstance(self, Product) or isinstance(other, Product)
         if not is_pending and min(len(self), len(other)) < 2:
             return Expression(multiplied(self._terms, other._terms, max_terms), style)
@@ -146,6 +155,9 @@ class Expression:
         if not _is_operand(other):
             return NotImplemented
         other = as_expression(other)
+        (products, rest), (more, others) = self._large_products(), other._large_products()
+        if products or more:
+            return SumOfProducts(products + more, rest + others)
         style = self._style.merge(other._style)
         for long, short in ((self, other), (other, self)):
             if isinstance(long, Total):
@@ -155,6 +167,10 @@ class Expression:
         return Expression(added(self._terms, other._terms), style)
 
     __radd__ = __add__
+
+    def _large_products(self) -> tuple[tuple["Product", ...], "Expression"]:
+        """The addends that are best not multiplied out, and the sum of all the others."""
+        return (), self
 
     def __neg__(self) -> "Expression":
         return self.multiply(-1)
@@ -238,6 +254,25 @@ class Product(Expression):
     @cached_property
     def _terms(self) -> Terms:  # type: ignore[override]
         return reduce(partial(multiplied, max_terms=self._max_terms), self.operands)
+
+    def _large_products(self) -> tuple[tuple["Product", ...], Expression]:
+        if prod(map(len, self.operands)) <= _SMALL_PRODUCT:
+            return (), self
+        return (self,), Expression({}, self._style)
+
+
+class SumOfProducts(Expression):
+    """A sum with large products in it, each of which `normal_order` takes on its own."""
+
+    def __init__(self, products: tuple[Product, ...], rest: Expression) -> None:
+        self.products, self.rest, self._style = products, rest, rest._style
+
+    @cached_property
+    def _terms(self) -> Terms:  # type: ignore[override]
+        return added(*(x._terms for x in (*self.products, self.rest)))
+
+    def _large_products(self) -> tuple[tuple[Product, ...], Expression]:
+        return self.products, self.rest
 
 
 class Total(Expression):

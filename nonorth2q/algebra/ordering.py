@@ -2,9 +2,9 @@
 
 from concurrent.futures import Executor
 
-from nonorth2q.algebra.expression import Expression, Operand, Product, as_expression
+from nonorth2q.algebra.expression import Expression, Operand, Product, SumOfProducts, as_expression
 from nonorth2q.algebra.term.budget import MAX_TERMS
-from nonorth2q.algebra.term.collector import Work, collect
+from nonorth2q.algebra.term.collector import Work, added, collect
 from nonorth2q.algebra.term.terms import Terms, conjugate_factors
 from nonorth2q.algebra.wick.connected import transformed
 from nonorth2q.algebra.wick.products import ordered_product, product
@@ -41,6 +41,8 @@ def normal_order(
 
 def ordered_terms(x: Expression, vacuum: Vacuum, work: Work, goal: Goal = EVERYTHING) -> Terms:
     """The wanted terms of x in normal order. A product is ordered one operand at a time."""
+    if isinstance(x, SumOfProducts):
+        return added(*(ordered_terms(y, vacuum, work, goal) for y in (*x.products, x.rest)))
     return ordered_product(operand_terms(x), vacuum, work, goal)
 
 

@@ -2,6 +2,7 @@
 
 import pickle
 from math import prod
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import nonorth2q as nq
+from nonorth2q.algebra import expression
 from tests.recipes import INDICES, cases
 
 many = settings(max_examples=80)
@@ -27,6 +29,17 @@ def test_normal_order_keeps_the_matrix_and_is_idempotent(vacuum, case):
     ordered = nq.normal_order(case.expressions[0], vacuum)
     assert case.matches(ordered, case.matrices[0])
     assert nq.normal_order(ordered, vacuum) == ordered
+
+
+@pytest.mark.parametrize("vacuum", ["bare", "fermi"])
+@settings(max_examples=15)
+@given(cases(count=3, most_ladders=2))
+def test_a_sum_of_products_is_ordered_one_product_at_a_time(vacuum, case):
+    (x, y, z), (a, b, c) = case.expressions, case.matrices
+    with patch.object(expression, "_SMALL_PRODUCT", 0):
+        total = z - 3 * (x * y - y * z + 1) / 2
+    assert case.matches(nq.normal_order(total, vacuum), c - 1.5 * (a @ b - b @ c + np.eye(len(a))))
+    assert total == z - 3 * (x * y - y * z + 1) / 2
 
 
 @many

@@ -26,15 +26,6 @@ def split_sign(value: Scalar) -> tuple[bool, Scalar]:
     return negative, -value if negative else value
 
 
-def has_floats(value: Scalar) -> bool:
-    """Whether arithmetic on a coefficient may round."""
-    return bool(
-        value.has(sympy.Float)
-        if isinstance(value, sympy.Basic)
-        else type(value) in (float, complex)
-    )
-
-
 def shortest_digits(number: sympy.Float) -> str | None:
     """The shortest text that gives back a float; None if it is not one of Python's."""
     is_double = number._prec == 53 and sympy.Float(float(number)) == number

@@ -8,7 +8,7 @@ from typing import Any
 
 import sympy
 
-from nonorth2q.algebra.printing.coefficients import has_floats, split_sign
+from nonorth2q.algebra.printing.coefficients import split_sign
 from nonorth2q.algebra.printing.inventory import Inventory, namesakes
 from nonorth2q.algebra.printing.layout import Group, write
 from nonorth2q.algebra.printing.naming import Namer
@@ -21,6 +21,7 @@ from nonorth2q.algebra.term.antisymmetry import (
     terms_of_orbit,
 )
 from nonorth2q.algebra.term.labels import NO_SPIN, name_of, space_of
+from nonorth2q.algebra.term.rounding import has_floats
 from nonorth2q.algebra.term.scalars import Scalar
 from nonorth2q.algebra.term.spaces import OCCUPATION, Space, part_name
 from nonorth2q.algebra.term.spaces import Partition as Parts

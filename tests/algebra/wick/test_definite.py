@@ -140,6 +140,17 @@ def test_the_hamiltonian_of_water_can_be_squared(crawford):
     assert float(sum(map(square.coefficient, (first, second, both)))) == pytest.approx(norm)
 
 
+def test_products_that_pass_the_limit_when_written_out_can_be_added():
+    rng = np.random.default_rng(0)
+    x, y = (nq.from_openfermion(dense_operator(6, lambda: int(rng.integers(1, 9)))) for _ in "xy")
+    difference = x.multiply(y, max_terms=100) - y.multiply(x, max_terms=100)
+    assert nq.normal_order(difference / 2 + x) == nq.commutator(x, y) / 2 + x
+    raised = x.multiply(nq.adjoint(y), max_terms=100) - 1
+    assert nq.expectation(raised) == nq.expectation(x * nq.adjoint(y)) - 1
+    with pytest.raises(nq.LimitError, match="written out"):
+        len(difference)
+
+
 def test_other_processes_give_the_same_terms():
     rng = np.random.default_rng(0)
     x = nq.from_openfermion(dense_operator(5, lambda: int(rng.integers(1, 9))))
