@@ -101,7 +101,7 @@ class Input:
         if self.active is not None:
             return active_space(
                 self.name,
-                *_active_choice(self.active),
+                *active_choice(self.active),
                 basis=self.basis,
                 spin=self.total_spin,
                 total_electrons=self.electrons,
@@ -174,7 +174,7 @@ def _atom_groups(text: str) -> str | list[list[int]]:
     return groups
 
 
-def _active_choice(text: str) -> tuple[int, int | list[int] | list[str]]:
+def active_choice(text: str) -> tuple[int, int | list[int] | list[str]]:
     """The value of --active. One bare number is a count; in brackets it names one orbital."""
     electrons, _, rest = (part.strip() for part in text.strip("() ").partition(","))
     words = [word.strip("'\" ") for word in rest.strip("[]()").split(",")]

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated
 
@@ -9,7 +10,7 @@ from typer import Option
 
 from nonorth2q.cli.destinations import destination, require_distinct
 from nonorth2q.cli.figures import PICTURES, new_figure, save_figure
-from nonorth2q.cli.inputs import Input
+from nonorth2q.cli.inputs import Input, active_choice
 from nonorth2q.cli.options import Json, parse_list
 from nonorth2q.cli.output import print_json, remark
 from nonorth2q.cli.solve import Weight
@@ -31,13 +32,13 @@ class Space(StrEnum):
 def vb(
     source: Input,
     orbitals: Annotated[
-        list[str],
+        list[str] | None,
         Option(
             metavar="LABELS",
             help='The basis functions from which the active orbitals start: "F 2pz", '
             '"0 O 2p, H 1s", or their numbers.',
         ),
-    ],
+    ] = None,
     active_electrons: Annotated[
         int | None,
         Option(min=1, metavar="N", help="Left out, as many as a mean field puts in the orbitals."),
@@ -82,12 +83,11 @@ def vb(
     path = destination(out, source.files(), (".molden",))
     picture = destination(plot, source.files(), PICTURES)
     require_distinct(path, picture)
-    if source.active is not None:
-        raise InputError("vb takes its active space from --orbitals and --active-electrons")
+    orbitals, active_electrons = _active_space(source, orbitals, active_electrons)
     if space == Space.COVALENT and max_ionic:
         raise InputError("--max-ionic contradicts --space covalent")
     figure = new_figure((8, 6)) if picture else None
-    integrals = source.read()
+    integrals = replace(source, active=None).read()
     mol = _molecule(source, integrals, "--out" if path else "--plot") if path or picture else None
     if path:
         require_molden_basis(mol)
@@ -131,31 +131,34 @@ def _molecule(source: Input, integrals: "Integrals", flag: str) -> "Mole":
     return found.mol
 
 
+def _active_space(
+    source: Input, orbitals: list[str] | None, electrons: int | None
+) -> tuple[list[str], int | None]:
+    """The values of --orbitals and --active-electrons, for both of which --active can stand."""
+    if source.active is None:
+        if not orbitals:
+            raise InputError('name the active orbitals, as in --orbitals "F 2pz"')
+        return orbitals, electrons
+    if orbitals or electrons is not None:
+        raise InputError("give --active, or else --orbitals and --active-electrons, but not both")
+    electrons, chosen = active_choice(source.active)
+    if isinstance(chosen, int) or not isinstance(chosen[0], str):
+        raise InputError(
+            "valence bond starts from atomic orbitals, so --active takes their labels, as "
+            "'2,F 2pz'; --orbitals also takes the numbers of basis functions"
+        )
+    return list(map(str, chosen)), electrons
+
+
 def _functions(patterns: Sequence[str], integrals: "Integrals") -> list[int]:
     """The basis functions that the values of --orbitals name, each once."""
+    from nonorth2q.orbitals.active_choice import labelled
+
     found: list[int] = []
     for pattern in (part.strip() for text in patterns for part in re.split("[,;]", text)):
-        words = pattern.lower().split()
-        if words and all(word.isdecimal() for word in words):
-            matches = [int(word) for word in words]
-            if max(matches) >= integrals.orbitals:
-                raise InputError(f"--orbitals takes numbers from 0 to {integrals.orbitals - 1}")
-        elif integrals.labels is None:
-            raise InputError("these integrals have no labels, so --orbitals takes numbers, as 4,9")
-        else:
-            matches = [n for n, label in enumerate(integrals.labels) if _names(words, label)]
-            if not matches:
-                known = dict.fromkeys(label.split(" ", 1)[-1] for label in integrals.labels)
-                raise InputError(
-                    f"--orbitals {pattern!r} names no basis function; there are "
-                    + ", ".join(list(known)[:24])
-                    + ", …" * (len(known) > 24)
-                )
-        found += matches
+        words = pattern.split()
+        is_numbered = words and all(word.isdecimal() for word in words)
+        found += map(int, words) if is_numbered else labelled(pattern, integrals.labels)
+    if max(found) >= integrals.orbitals:
+        raise InputError(f"--orbitals takes numbers from 0 to {integrals.orbitals - 1}")
     return list(dict.fromkeys(found))
-
-
-def _names(words: list[str], label: str) -> bool:
-    """Whether "2p", "f 2pz", "0 f 2pz" or "0 2pz" names a label such as "0 F 2pz"."""
-    *place, shell = label.lower().split() or [""]
-    return bool(words) and shell.startswith(words[-1]) and set(words[:-1]) <= set(place)

@@ -11,6 +11,8 @@ from nonorth2q.errors import InputError
 ActiveElectrons: TypeAlias = int | tuple[int, int]
 ActiveOrbitals: TypeAlias = int | str | Iterable[int] | Iterable[str]
 
+_KINDS_SHOWN = 24
+
 
 class ActiveChoice(NamedTuple):
     """A valid choice.
@@ -73,7 +75,7 @@ def _orbitals(
         return as_count(orbitals, "the count of active orbitals", 1), None, False
     listed = [orbitals] if isinstance(orbitals, str) else list(orbitals)
     if listed and all(isinstance(entry, str) for entry in listed):
-        chosen = list(dict.fromkeys(n for entry in listed for n in _matching(entry, labels)))
+        chosen = list(dict.fromkeys(n for entry in listed for n in labelled(entry, labels)))
         return len(chosen), chosen, True
     if not listed or not all(isinstance(entry, numbers.Integral) for entry in listed):
         raise InputError(
@@ -90,12 +92,19 @@ def _orbitals(
     return len(chosen), chosen, False
 
 
-def _matching(wanted: str, labels: Sequence[str] | None) -> list[int]:
-    """The functions whose labels hold these words in a row. "2p" takes 2px, and "C" takes C1."""
+def labelled(wanted: str, labels: Sequence[str] | None) -> list[int]:
+    """The functions whose labels, such as "0 C 2pz", hold these words in a row.
+
+    "2p" takes 2px, "C" takes C1, and the element may be left out after the number of an atom.
+    """
     if labels is None:
-        raise InputError(f"the orbitals have no labels, so {wanted!r} cannot choose among them")
+        raise InputError(
+            f"the orbitals have no labels, so {wanted!r} cannot choose among them; give numbers"
+        )
 
     def pattern(word: str) -> str:
+        if word.isdecimal():
+            return word + r"(?:\s+[a-z]\S*)?"
         is_shell = re.fullmatch(r"\d+[a-z]", word, re.I)
         return re.escape(word) + (r"\S*" if is_shell else r"(?:@?\d+)?" if word.isalpha() else "")
 
@@ -104,6 +113,7 @@ def _matching(wanted: str, labels: Sequence[str] | None) -> list[int]:
         n for n, label in enumerate(labels) if re.search(rf"(?<!\S){words}(?!\S)", label, re.I)
     ]
     if not found or not words:
-        examples = ", ".join(map(repr, labels[:5]))
-        raise InputError(f"no orbital has the label {wanted!r}; the first labels are {examples}")
+        kinds = list(dict.fromkeys(re.sub(r"^\d+\s+", "", label) for label in labels))
+        listed = ", ".join(kinds[:_KINDS_SHOWN]) + ", …" * (len(kinds) > _KINDS_SHOWN)
+        raise InputError(f"no orbital has the label {wanted!r}; there are {listed}")
     return found

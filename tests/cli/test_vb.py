@@ -66,6 +66,12 @@ def test_hydrogen(run, flags, energy):
     assert found["energy"] == pytest.approx(energy, abs=1e-8)
 
 
+@pytest.mark.parametrize("flags", ["--active '2,H 1s'", "--orbitals '0 1s, 1 h 1S'"])
+def test_other_ways_to_name_the_active_space(run, flags):
+    found = run(f"h2.xyz --basis cc-pvdz --json {flags}")
+    assert found["energy"] == pytest.approx(-1.14660543, abs=1e-8)
+
+
 def test_the_table(run):
     text = run("h2.xyz --basis cc-pvdz --orbitals 0,5 --against 1,2").stdout
     assert "VBSCF   E = -1.1466054" in text
@@ -110,7 +116,9 @@ def test_orbitals_across_the_bond_are_refused(run):
         ("--orbitals 1s --active-electrons 3", "cannot hold 3"),
         ("--orbitals 1s --against 3", "from 0 to 2"),
         ("--orbitals 1s --out a.txt", ".molden"),
-        ("--orbitals 1s --active 2,2", "--active-electrons"),
+        ("--orbitals 1s --active 2,1s", "not both"),
+        ("--active 2,2", "takes their labels"),
+        ("", "name the active orbitals"),
     ],
 )
 def test_bad_input_is_named(run, flags, message):
