@@ -43,7 +43,7 @@ def test_whatever_prints_is_read_back(x):
     assert nq.parse(formula_file(x)) == x
 
 
-@pytest.mark.parametrize("value", kinds.COEFFICIENTS, ids=str)
+@pytest.mark.parametrize("value", kinds.COEFFICIENTS)
 def test_every_coefficient_is_read_back(value):
     x = value * (f[p, q] - 1)
     assert nq.parse(str(x), x) == x

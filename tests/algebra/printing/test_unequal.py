@@ -43,7 +43,7 @@ GROUPS = [
 
 
 @pytest.mark.parametrize("write", [str, sympy.latex])
-@pytest.mark.parametrize("group", GROUPS, ids=lambda group: str(group[0]))
+@pytest.mark.parametrize("group", GROUPS)
 def test_lookalikes_differ(group, write):
     for first, second in combinations(group, 2):
         assert first != second
