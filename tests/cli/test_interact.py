@@ -37,7 +37,7 @@ def test_the_table_and_the_json_give_the_functions_values(run):
             {"atoms": [1], "electrons": 2},
         ]
         for name in ("electrostatic", "exchange", "exchange_s2", "heitler_london"):
-            assert found[name] == pytest.approx(getattr(expected, name), abs=1e-9)
+            assert found[name] == pytest.approx(getattr(expected, name), abs=2e-8)
             assert found["kcal_per_mol"][name] == pytest.approx(627.509474 * found[name])
     lines = run("dimer.npz").stdout.splitlines()
     assert lines[3].split() == ["energy", "mEh", "kcal/mol"]
