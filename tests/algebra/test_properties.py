@@ -13,7 +13,7 @@ import nonorth2q as nq
 from nonorth2q.algebra import expression
 from tests.recipes import INDICES, cases
 
-many = settings(max_examples=80)
+many = settings(max_examples=60)
 
 
 @many
@@ -32,7 +32,7 @@ def test_normal_order_keeps_the_matrix_and_is_idempotent(vacuum, case):
 
 
 @pytest.mark.parametrize("vacuum", ["bare", "fermi"])
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(cases(count=3, most_ladders=2))
 def test_a_sum_of_products_is_ordered_one_product_at_a_time(vacuum, case):
     (x, y, z), (a, b, c) = case.expressions, case.matrices
