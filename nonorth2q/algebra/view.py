@@ -6,9 +6,6 @@ from typing import NamedTuple, TypeAlias
 
 from nonorth2q.algebra.expression import Expression, Tensor
 from nonorth2q.algebra.indices import Index, private_indices
-from nonorth2q.algebra.printing.layout import write
-from nonorth2q.algebra.printing.naming import Namer
-from nonorth2q.algebra.printing.text import TextNotation
 from nonorth2q.algebra.term import definitions, terms
 from nonorth2q.algebra.term.antisymmetry import group_into_orbits
 from nonorth2q.algebra.term.budget import MAX_TERMS
@@ -105,21 +102,6 @@ def terms_of(x: Expression, *, as_written: bool = False) -> list[Term]:
 def orbits_of(x: Expression) -> list[Orbit]:
     """The terms of x, with those that differ by a permutation of free indices as one."""
     return [_orbit(_viewed(t, c), moves) for t, c, moves in group_into_orbits(x._terms)]
-
-
-def named_orbits(x: Expression, taken: Sequence[Index]) -> list[tuple[Orbit, str]]:
-    """The orbits of a scalar x with names on their sums, and each one's text with its sign.
-
-    The names are those that it prints with, but none of `taken`. They are not `is_summed`.
-    """
-    namer = Namer(x._terms, x._style.names, {index.name for index in taken})
-    found = []
-    for orbit in group_into_orbits(x._terms):
-        written = write(orbit.term, orbit.coefficient, x._style, namer, find_e=False)
-        _, negative, text = TextNotation().term(orbit, x._style, namer)
-        term = _viewed((written.factors, ()), written.coefficient)
-        found.append((_orbit(term, orbit.antisymmetrizers), f"{'-' if negative else '+'} {text}"))
-    return found
 
 
 def _orbit(term: Term, antisymmetrizers: Sequence[Sequence[Sequence[int]]]) -> Orbit:

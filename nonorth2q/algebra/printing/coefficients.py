@@ -5,6 +5,7 @@ from typing import Any
 
 import sympy
 
+from nonorth2q.algebra.term.rounding import masked
 from nonorth2q.algebra.term.scalars import Scalar, tidy
 
 # Factoring has no useful bound on its time, so only polynomials within these sizes are factored.
@@ -35,15 +36,7 @@ def shortest_digits(number: sympy.Float) -> str | None:
 def _factored(value: Any) -> Any:
     """Factored over the rationals. The imaginary unit, roots and functions count as variables."""
     variables: dict[Any, Any] = {}
-
-    def masked(part: Any) -> Any:
-        if part.is_Rational or part.is_Symbol:
-            return part
-        if part.is_Add or part.is_Mul or (part.is_Pow and part.exp.is_Integer):
-            return part.func(*map(masked, part.args))
-        return variables.setdefault(part, sympy.Dummy())
-
-    polynomial = masked(value)
+    polynomial = masked(value, variables, lambda part: part.is_Rational)
     if (
         len(polynomial.free_symbols) > _MOST_VARIABLES
         or any(abs(power.exp) > _HIGHEST_POWER for power in polynomial.atoms(sympy.Pow))

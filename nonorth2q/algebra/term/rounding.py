@@ -86,11 +86,11 @@ def _settled(number: float) -> Any:
     return sympy.Float(float(f"{number:.{_DIGITS}g}"))
 
 
-def _masked(value: Any, masks: dict[Any, Any]) -> Any:
-    """The value with a symbol in place of each function of symbols, which makes it rational."""
+def masked(value: Any, masks: dict[Any, Any], is_kept: Callable[[Any], bool]) -> Any:
+    """The value as a rational function, with a symbol in place of each other part not kept."""
     if _is_arithmetic(value):
-        return value.func(*(_masked(part, masks) for part in value.args))
-    return value if value.is_number or value.is_Symbol else masks.setdefault(value, sympy.Dummy())
+        return value.func(*(masked(part, masks, is_kept) for part in value.args))
+    return value if value.is_Symbol or is_kept(value) else masks.setdefault(value, sympy.Dummy())
 
 
 def beyond_rounding(
@@ -107,8 +107,8 @@ def _beyond(value: Scalar, sizes: list[Scalar]) -> Scalar:
     if all(isinstance(x, int | Fraction) for x in (value, *sizes)):
         return value if abs(value) > ROUNDING * max(map(abs, sizes)) else 0
     masks: dict[Any, Any] = {}
-    masked = (_masked(sympy.sympify(x), masks) for x in (value, *sizes))
-    fractions = [sympy.fraction(sympy.together(x)) for x in masked]
+    rational = (masked(sympy.sympify(x), masks, lambda e: e.is_number) for x in (value, *sizes))
+    fractions = [sympy.fraction(sympy.together(x)) for x in rational]
     common = sympy.lcm([denominator for _, denominator in fractions])
     own, *others = (_by_monomial(top * sympy.cancel(common / bottom)) for top, bottom in fractions)
     kept = [
