@@ -110,7 +110,8 @@ def two_threads(orbitals):
         with threadpool_limits(threads):
             energy(nq.from_pyscf(chain(orbitals)))
 
-    two, one = best_times(lambda: on(2), lambda: on(1), repeats=5)
+    # Two cores are left undisturbed more rarely than one, so this takes many turns.
+    two, one = best_times(lambda: on(2), lambda: on(1), repeats=15)
     report(f"singlet of H{orbitals} on two threads", two, "ourselves on one", one)
     print(f"two threads are {one / two:.2f} times as fast")
 

@@ -77,22 +77,25 @@ def share_rows(
     """Share ranges of `rows` among threads, and return task(first, last) of each range.
 
     `operations` estimates the whole work. Work that is too small for threads is done in one range.
-    With several `ranges_per_thread`, a thread that finishes early takes over from the others.
+    With several `ranges_per_thread`, the ranges shrink towards the end, and each thread takes the
+    next one when it is free. So all threads finish together, even if the rows differ in cost.
     """
     with own_threads() as allowed:
         threads = min(allowed, rows) if operations > _WORTH_THREADS else 1
         if threads <= 1:
             return [task(0, rows)]
         count = min(rows, threads * ranges_per_thread)
-        spans = list(pairwise(rows * n // count for n in range(count + 1)))
+        power = 1 if ranges_per_thread == 1 else 2
+        remaining = {rows * n**power // count**power for n in range(count + 1)}
+        spans = list(pairwise(sorted(rows - left for left in remaining)))
         futures = [_pool(os.getpid(), allowed - 1).submit(task, *span) for span in spans[1:]]
         own = {0: task(*spans[0])}
-        # This thread takes back the ranges that no worker has begun, the last one first. That
-        # evens out the load, and nested calls cannot deadlock.
-        for n in reversed(range(1, count)):
-            if futures[n - 1].cancel():
+        # This thread takes back each range that no worker has begun. That evens out the load, and
+        # nested calls cannot deadlock.
+        for n, future in enumerate(futures, 1):
+            if future.cancel():
                 own[n] = task(*spans[n])
-        return [own[n] if n in own else futures[n - 1].result() for n in range(count)]
+        return [own[n] if n in own else futures[n - 1].result() for n in range(len(spans))]
 
 
 def share_slices(task: Callable[[slice], Result], length: int, elements: int) -> list[Result]:

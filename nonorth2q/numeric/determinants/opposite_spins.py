@@ -3,10 +3,9 @@
 import numpy as np
 
 from nonorth2q.linalg.arrays import Array, agree, magnitude
-from nonorth2q.numeric.determinants.sigma_kernels import TILE, add_opposite_spins
+from nonorth2q.numeric.determinants.sigma_kernels import TILE, apply_opposite_spins
 from nonorth2q.numeric.determinants.strings import count_strings, transitions
-
-_GOLDEN_RATIO = (1 + 5**0.5) / 2
+from nonorth2q.threads import share_rows
 
 
 class OppositeSpins:
@@ -43,19 +42,19 @@ class OppositeSpins:
         rows = len(alpha_kets)
         self._triangle = (firsts, np.arange(1, rows + 1))
         self._whole = (np.tile(firsts[-1], (rows, 1)), np.full(rows, len(kets)))
-        # The rows of a triangle differ in cost. Any range of this order samples them evenly.
-        self._order = np.argsort(np.arange(rows) // 4 * _GOLDEN_RATIO % 1, kind="stable")
 
-    def add(self, result: Array, matrix: Array, triangle: bool, first: int, last: int) -> None:
-        """Add the operator times `matrix` to the rows of `result` that one thread is given.
-
-        `first` and `last` select that thread's share of the rows. With `triangle`, only the lower
-        triangle of the result is computed.
-        """
+    def product(self, matrix: Array, *, triangle: bool) -> Array:
+        """Return the operator times `matrix`, or with `triangle` only its lower triangle."""
         integrals = self._integrals.astype(matrix.dtype, copy=False)
-        firsts, lengths = self._triangle if triangle else self._whole
-        bras = np.sort(self._order[first:last])
-        add_opposite_spins(result, matrix, integrals, *self._tables, firsts, lengths, bras)
+        tables = (*self._tables, *(self._triangle if triangle else self._whole))
+        result, rows = np.empty_like(matrix), len(matrix)
+
+        def compute(first: int, last: int) -> None:
+            # The last rows of a triangle are the longest, so they come first.
+            apply_opposite_spins(result, matrix, integrals, rows - last, rows - first, *tables)
+
+        share_rows(compute, rows, matrix.size * len(integrals), ranges_per_thread=6)
+        return result
 
 
 def _links(orbitals: int, electrons: int) -> tuple[Array, Array, Array]:

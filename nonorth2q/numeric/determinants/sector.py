@@ -19,7 +19,7 @@ from nonorth2q.numeric.determinants.strings import (
     occupations,
     transitions,
 )
-from nonorth2q.threads import share_rows, share_slices
+from nonorth2q.threads import share_rows, share_slices, side_by_side
 
 if TYPE_CHECKING:  # at run time it would load Numba
     from nonorth2q.numeric.determinants.opposite_spins import OppositeSpins
@@ -97,33 +97,43 @@ class SectorOperator:
         A parity of ±1 promises that the matrix is ± its transpose, and that the operator treats
         both spins alike. Only the lower triangle of the result is then correct.
         """
-        spins, rows = (0,) if parity else (0, 1), len(matrix)
-        work = matrix.size * self.orbitals**2
-        dense = {spin: self._dense_string_matrix(spin, matrix.dtype) for spin in spins}
-        result = np.empty_like(matrix)
-
-        def add_same_spins(first: int, last: int) -> None:
-            if (alpha := dense[0]) is not None:
-                np.matmul(alpha[first:last], matrix, out=result[first:last])
-            else:
-                result[first:last] = 0
-            if (beta := dense.get(1)) is not None:
-                result[first:last] += matrix[first:last] @ beta.T
-
-        share_rows(add_same_spins, rows, work)
-        if dense[0] is None:
-            result += self._through_short_strings(0, matrix)
+        # The two need no result of each other, so neither thread waits while tables are built.
+        result, alpha = side_by_side(
+            partial(self._between_spins, matrix, triangle=bool(parity)),
+            partial(self._within_spin, 0, matrix),
+            matrix.size,
+        )
         if parity:
-            result = _with_transpose(result, parity)
-        elif dense[1] is None:
-            result += self._through_short_strings(1, np.ascontiguousarray(matrix.T)).T
+            _add(result, alpha, alpha.T, parity)
+        else:
+            _add(result, alpha, self._within_spin(1, matrix.T).T, 1)
+        del alpha
         if self._constant:
             result += self._constant * matrix
-        if (1, 1) in self.parts:
-            add = partial(self._opposite_spins.add, result, matrix, bool(parity))
-            share_rows(add, rows, work, ranges_per_thread=8)
         if others := {ranks: part for ranks, part in self.parts.items() if ranks not in _COMPILED}:
             result += apply_parts(others, self.orbitals, self.electrons, matrix)
+        return result
+
+    def _between_spins(self, matrix: Array, *, triangle: bool) -> Array:
+        """Apply the terms that act on one α and one β electron to a CI vector."""
+        if (1, 1) not in self.parts:
+            return np.zeros_like(matrix)
+        return self._opposite_spins.product(matrix, triangle=triangle)
+
+    def _within_spin(self, spin: int, matrix: Array) -> Array:
+        """Apply the one- and two-electron terms that act on one spin alone to a CI vector.
+
+        The rows of the CI vector `matrix` are the strings of that spin.
+        """
+        if len(matrix) > MOST_DENSE_STRINGS:
+            return self._through_short_strings(spin, np.ascontiguousarray(matrix))
+        dense = self._dense_string_matrix(spin, matrix.dtype)
+        result = np.empty_like(matrix)
+        share_rows(
+            lambda first, last: np.matmul(dense[first:last], matrix, out=result[first:last]),
+            len(matrix),
+            matrix.size * len(matrix),
+        )
         return result
 
     @cached_property
@@ -158,9 +168,7 @@ class SectorOperator:
             np.add.at(matrix, bra * size + ket, sign * part.ravel()[subsets])
         return matrix.reshape(size, size)
 
-    def _dense_string_matrix(self, spin: int, dtype: np.dtype[np.generic]) -> Array | None:
-        if self.shape[spin] > MOST_DENSE_STRINGS:
-            return None
+    def _dense_string_matrix(self, spin: int, dtype: np.dtype[np.generic]) -> Array:
         if (spin, dtype) not in self._dense:
             exact = None if dtype == self.dtype else self._dense_string_matrix(spin, self.dtype)
             matrix = self._string_matrix(spin) if exact is None else exact.astype(dtype)
@@ -168,10 +176,9 @@ class SectorOperator:
         return self._dense[spin, dtype]
 
     def _through_short_strings(self, spin: int, matrix: Array) -> Array:
-        """Apply the one- and two-electron terms that act on one spin alone to a CI vector.
+        """Do what `_within_spin` does, but build no matrix between strings.
 
-        The rows of the CI vector `matrix` are the strings of that spin. The sum runs over
-        intermediate strings with one or two electrons fewer, so no matrix between strings is built.
+        The sum runs over intermediate strings with one or two electrons fewer.
         """
         from nonorth2q.numeric.determinants.sigma_kernels import add_one_spin
 
@@ -235,10 +242,11 @@ class SectorOperator:
         return np.asarray(result)
 
 
-def _with_transpose(matrix: Array, sign: int) -> Array:
-    """Return the matrix plus `sign` times its transpose, computed by all threads."""
-    result, combine = np.empty_like(matrix), np.add if sign > 0 else np.subtract
-    share_slices(
-        lambda rows: combine(matrix[rows], matrix.T[rows], result[rows]), len(matrix), matrix.size
-    )
-    return result
+def _add(result: Array, alpha: Array, beta: Array, sign: int) -> None:
+    """Add alpha + sign · beta to `result`, on all threads."""
+
+    def add(rows: slice) -> None:
+        result[rows] += alpha[rows]
+        (np.add if sign > 0 else np.subtract)(result[rows], beta[rows], out=result[rows])
+
+    share_slices(add, len(result), 3 * result.size)

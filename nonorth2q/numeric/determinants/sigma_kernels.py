@@ -23,10 +23,12 @@ def _compiled(function: Kernel) -> Kernel:
 
 
 @_compiled
-def add_opposite_spins(
+def apply_opposite_spins(
     result: Array,
     vector: Array,
     integrals: Array,
+    first_bra: int,
+    last_bra: int,
     alpha_kets: Array,
     alpha_pairs: Array,
     alpha_signs: Array,
@@ -34,14 +36,13 @@ def add_opposite_spins(
     beta_signs: Array,
     first_pairs: Array,
     lengths: Array,
-    bras: Array,
 ) -> None:
-    """Add Σ V[pq,rs] (Eα_pq Eβ_rs vector)[I] to result[I], for the α strings I in `bras`.
+    """Set result[I] = Σ V[pq,rs] (Eα_pq Eβ_rs vector)[I], for a range of α strings I.
 
     Only the few pairs pq that lead to the string I enter the matrix product, and those that leave
     the string unchanged share one of its columns. `beta_places` point into that product, which is
     laid out as [tile, rs, string in tile]. Row I is computed for its first `lengths[I]` β strings,
-    which need of each tile only the pairs rs from `first_pairs[I, tile]` on.
+    which need of each tile only the pairs rs from `first_pairs[I, tile]` on. The rest is zero.
     """
     links, pairs, strings = alpha_kets.shape[1], integrals.shape[1], vector.shape[1]
     depth, tiles = 1 + np.sum(alpha_kets[0] != 0), -(-strings // TILE)
@@ -49,7 +50,7 @@ def add_opposite_spins(
     sources = np.zeros((tiles, depth, TILE), vector.dtype)
     products = np.empty((tiles, pairs, TILE), vector.dtype)
     flat, kets = products.ravel(), np.empty(depth, np.intp)
-    for bra in bras:
+    for bra in range(first_bra, last_bra):
         kets[0], column = bra, 1
         for pair in range(pairs):
             weights[pair, 0] = 0
@@ -72,6 +73,8 @@ def add_opposite_spins(
                 for string in range(min(TILE, len(source))):
                     target[string] = source[string]
             np.dot(weights[first:], sources[tile], products[tile, first:])
+        for string in range(strings):
+            result[bra, string] = 0
         for string in range(lengths[bra]):
             total = result[bra, string]
             for link in range(beta_places.shape[1]):
@@ -80,26 +83,31 @@ def add_opposite_spins(
 
 
 @_compiled
-def add_moved(
+def flip_spin(
     result: Array,
     vector: Array,
-    source: tuple[Array, Array],
-    target: tuple[Array, Array],
-    signs: tuple[Array, Array],
     first: int,
     last: int,
+    row_orbitals: Array,
+    old_rows: Array,
+    row_signs: Array,
+    old_columns: Array,
+    new_columns: Array,
+    column_signs: Array,
 ) -> None:
-    """Add signs · vector[source] to result[target], for the result's rows `first` to `last`.
+    """Set the rows `first` to `last` of `result` to those of Ŝ₊ or Ŝ₋ times `vector`.
 
-    `source`, `target` and `signs` each hold one array for the rows and one for the columns.
+    A spin flip in row_orbitals[I,k] leads from the α string old_rows[I,k] to I. One in orbital p
+    leads from the β strings old_columns[p] to new_columns[p].
     """
-    old_columns, new_columns = source[1].astype(np.uint32), target[1].astype(np.uint32)
-    for row in range(len(source[0])):
-        if not first <= target[0][row] < last:
-            continue
-        old, new, sign = vector[source[0][row]], result[target[0][row]], signs[0][row]
-        for n in range(len(old_columns)):
-            new[new_columns[n]] += sign * signs[1][n] * old[old_columns[n]]
+    for row in range(first, last):
+        new = result[row]
+        for column in range(len(new)):
+            new[column] = 0
+        for k in range(old_rows.shape[1]):
+            p, old, sign = row_orbitals[row, k], vector[old_rows[row, k]], row_signs[row, k]
+            for n in range(old_columns.shape[1]):
+                new[new_columns[p, n]] += sign * column_signs[p, n] * old[old_columns[p, n]]
 
 
 @_compiled

@@ -174,8 +174,7 @@ class _BlockSearch:
         """
         values, vectors = self.values[: self._followed], self._vectors[:, : self._followed]
         space = self._space
-        self._residuals = space.residuals(values, vectors)
-        norms = np.array([np.linalg.norm(residual) for residual in self._residuals])
+        self._residuals, norms = space.residuals(values, vectors)
         is_wanted = np.arange(len(values)) < self._wanted
         targets = np.maximum(target, guard_share * (values.real - last_root) * ~is_wanted)
         self._unconverged = np.flatnonzero(norms > targets)

@@ -1,12 +1,14 @@
 """The search subspace of Davidson's method, within one block of the Hamiltonian."""
 
+from math import sqrt
+
 import numpy as np
 import scipy.linalg
 
 from nonorth2q.linalg.arrays import Array, adjoint
 from nonorth2q.linalg.eigenpairs import eigenpairs
 from nonorth2q.numeric.ci.full.spin_flip_blocks import SpinFlipBlock
-from nonorth2q.threads import share_slices
+from nonorth2q.threads import share_slices, side_by_side
 
 _SINGLE_ROUNDING = 2e-7
 _COLUMNS = 4096  # the number of columns that are rotated at a time, in place
@@ -24,8 +26,9 @@ class DavidsonSubspace:
     def __init__(self, block: SpinFlipBlock, capacity: int, *, is_single: bool) -> None:
         self.block, self.is_single = block, is_single
         self.size = self.exact = 0
-        self.basis = np.empty((capacity, block.size), block.dtype)
-        self.sigmas = np.empty_like(self.basis)
+        # Each trial vector is followed by its σ vector, so that one product gives the residuals.
+        self._rows = np.empty((2 * capacity, block.size), block.dtype)
+        self.basis, self.sigmas = self._rows[::2], self._rows[1::2]
         self.matrix = np.zeros((capacity, capacity), block.dtype)
         self.latest = self.earlier = np.zeros((0, 0))  # the eigenvectors of the last two steps
 
@@ -34,28 +37,33 @@ class DavidsonSubspace:
 
         Returns False if nothing of the vector was left, or if the subspace is full.
         """
-        size, length = self.size, np.linalg.norm(vector)
+        size, length = self.size, float(np.linalg.norm(vector))
         if size == len(self.basis) or length == 0:
             return False
-        new, basis = self.basis[size], self.basis[: size + 1]
-        np.divide(vector, length, out=new)
+        new, basis = self.basis[size], self.basis[:size]
         for _ in range(3):
             # Single precision always leaves a trace of other spins, which `has_strayed` watches.
             if not self.is_single:
-                new[:] = self.block.purify(new)
-            vector = _combinations(np.append(-_products(basis[:size], new).conj(), 1.0), basis)
-            if (length := np.linalg.norm(vector)) < 1e-8:
+                vector, length = self.block.purify(vector / length), 1.0
+            left = _project_out(basis, vector, out=new)
+            if left < 1e-8 * length:
                 return False
-            np.divide(vector, length, out=new)
-            if length > 0.1:  # otherwise cancellation has magnified the rounding errors
+            new *= 1 / left
+            if left > 0.1 * length:  # otherwise cancellation has magnified the rounding errors
                 break
-        self.block.apply(new, single=self.is_single, out=self.sigmas[size])
-        # Either of two σ vectors gives an element of the matrix. The older one is the more exact.
-        self.matrix[size, : size + 1] = _products(self.sigmas[: size + 1], new)
+            vector, length = new.copy(), 1.0
+        # Either of two σ vectors gives an element of the matrix. The older one is the more exact,
+        # and another thread can use it while the new one is computed.
+        sigma, self.matrix[size, :size] = side_by_side(
+            lambda: self.block.apply(new, single=self.is_single, out=self.sigmas[size]),
+            lambda: _products(self.sigmas[:size], new),
+            len(new),
+        )
+        self.matrix[size, size] = np.vdot(new, sigma)
         if self.block.hermitian:
             self.matrix[:size, size] = self.matrix[size, :size].conj()
         else:
-            self.matrix[:size, size] = _products(basis[:size], self.sigmas[size]).conj()
+            self.matrix[:size, size] = _products(basis, sigma).conj()
         self.size += 1
         return True
 
@@ -67,18 +75,19 @@ class DavidsonSubspace:
         """Return, in rows, the combinations of the trial vectors that the columns describe."""
         return _combinations(coefficients.T, self.basis[: self.size])
 
-    def residuals(self, values: Array, coefficients: Array) -> Array:
-        """Return the residuals Ĥx − Ex of some Ritz pairs, in rows."""
+    def residuals(self, values: Array, coefficients: Array) -> tuple[Array, Array]:
+        """Return the residuals Ĥx − Ex of some Ritz pairs, in rows, and their norms."""
         result = np.empty((len(values), self.block.size), np.result_type(self.basis, coefficients))
-        scaled = (coefficients * values).T
+        weights = np.stack([-(coefficients * values).T, coefficients.T], axis=-1)
+        weights, rows = weights.reshape(len(values), -1), self._rows[: 2 * self.size]
 
-        def compute(share: slice) -> None:
-            for part in _pieces(share, 4 * _COLUMNS):
-                sigmas = coefficients.T @ self.sigmas[: self.size, part]
-                np.subtract(sigmas, scaled @ self.basis[: self.size, part], out=result[:, part])
+        def compute(share: slice) -> list[float]:
+            for part in _pieces(share, 16 * _COLUMNS):
+                np.matmul(weights, rows[:, part], out=result[:, part])
+            return [np.vdot(row, row).real for row in result[:, share]]
 
-        share_slices(compute, self.block.size, 2 * self.size * self.block.size)
-        return result
+        squares = share_slices(compute, self.block.size, rows.size)
+        return result, np.sqrt(np.sum(squares, axis=0))
 
     def single_precision_errors(self, coefficients: Array) -> tuple[Array, Array]:
         """Estimate the errors that single-precision σ vectors cause in some Ritz pairs.
@@ -151,9 +160,22 @@ def _pieces(span: slice, length: int) -> list[slice]:
 
 def _products(rows: Array, vector: Array) -> Array:
     """Return ⟨vector|row⟩ for each row."""
-    # Unlike @, np.dot lets other threads run even if its result is small.
+    # Unlike @, einsum lets other threads run even if its result is small.
     bra = vector.conj()
-    return np.concatenate(share_slices(lambda part: np.dot(rows[part], bra), len(rows), rows.size))
+    sums = share_slices(lambda n: np.einsum("rn,n->r", rows[:, n], bra[n]), len(bra), rows.size)
+    return np.asarray(np.sum(sums, axis=0))
+
+
+def _project_out(rows: Array, vector: Array, *, out: Array) -> float:
+    """Project orthonormal rows out of a vector, write the rest to `out`, and return its norm."""
+    overlaps = _products(rows, vector).conj()
+
+    def subtract(share: slice) -> float:
+        left = np.matmul(overlaps, rows[:, share], out=out[share])
+        np.subtract(vector[share], left, out=left)
+        return float(np.vdot(left, left).real)
+
+    return sqrt(sum(share_slices(subtract, len(vector), rows.size + vector.size)))
 
 
 def _combinations(weights: Array, rows: Array) -> Array:

@@ -4,7 +4,7 @@ If both spins have the same orbitals and the same number of electrons, a state o
 c[I,J] = (−1)^S c[J,I]. Half of its coefficients then determine it, and Ĥ·c takes half the work.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 
 import numpy as np
@@ -12,7 +12,7 @@ import scipy.sparse
 
 from nonorth2q.linalg.arrays import Array, adjoint, magnitude
 from nonorth2q.linalg.eigenpairs import eigenpairs
-from nonorth2q.numeric.ci.full.total_spin import SpinRaiser, spin_averaged_diagonal, spin_operator
+from nonorth2q.numeric.ci.full.total_spin import SpinRaiser, spin_averaged_diagonal
 from nonorth2q.numeric.determinants.sector import SectorOperator
 from nonorth2q.threads import share_slices, side_by_side
 
@@ -126,20 +126,18 @@ class SpinFlipBlock:
 
         If only the states with S = M are wanted, only those are returned.
         """
-        matrix = self._submatrix(self._operator, among)
+        matrix = self._submatrix(self._operator.submatrix, among)
         if not self._is_pure:
             return eigenpairs(matrix, hermitian=hermitian)
-        orbitals, (alpha, beta) = self._operator.orbitals, self._operator.electrons
-        squares, states = np.linalg.eigh(
-            self._submatrix(spin_operator(orbitals, (alpha, beta)), among)
-        )
-        pure = states[:, squares < (alpha - beta) * (alpha - beta + 2) / 4 + 1e-9]
+        excess, states = np.linalg.eigh(self._submatrix(self._raiser.submatrix, among))
+        pure = states[:, excess < 1e-9]
         values, vectors = eigenpairs(adjoint(pure) @ matrix @ pure, hermitian=hermitian)
         return values, pure @ vectors
 
-    def _submatrix(self, operator: SectorOperator, among: Array) -> Array:
+    def _submatrix(self, among_determinants: Callable[[Array], Array], among: Array) -> Array:
+        """Turn an operator's matrix among determinants into that among these basis states."""
         if not self._parity:
-            return operator.submatrix(among)
+            return among_determinants(among)
         rows = np.searchsorted(self._row_starts, among, side="right") - 1
         columns = among - self._row_starts[rows]
         pairs = np.array([rows, columns]) * len(self._lower) + [columns, rows]
@@ -147,7 +145,7 @@ class SpinFlipBlock:
         shares = np.outer([1, self._parity], np.where(rows == columns, 0.5, 0.5**0.5))
         where = (places, np.tile(np.arange(len(among)), 2))
         combine = scipy.sparse.csr_array((shares.ravel(), where))
-        return np.asarray(combine.T @ operator.submatrix(determinants) @ combine)
+        return np.asarray(combine.T @ among_determinants(determinants) @ combine)
 
     def start_vectors(self, count: int) -> Iterator[Array]:
         """Yield start vectors without end, of which about `count` will be used.
@@ -156,22 +154,22 @@ class SpinFlipBlock:
         That part has as much weight on the lowest ten determinants as on the next hundred, the
         next thousand, and so on. So it overlaps with every state, and well with the low ones.
         """
-        order = np.argsort(self.diagonal)
-        spread = np.empty(self.size)
-        spread[order] = np.arange(10, self.size + 10) ** -0.5
-        among = order[: _GUESS_SIZE + 20 * count]
-        random = np.random.default_rng(0)
+        size, diagonal = min(self.size, _GUESS_SIZE + 20 * count), self.diagonal
+        random, spread = np.random.default_rng(0), np.empty(self.size)
 
         def random_part() -> Array:
             vector = (random.standard_normal(self.size) * spread).astype(self.dtype, copy=False)
             vector = self.purify(vector / np.linalg.norm(vector))
             return np.asarray(_RANDOM_SHARE / np.linalg.norm(vector) * vector)
 
+        def first_random_parts() -> list[Array]:
+            spread[np.argsort(diagonal)] = np.arange(10, self.size + 10) ** -0.5
+            return [random_part(), random_part()]
+
         # The guesses keep only one thread busy, so the first random parts are made meanwhile.
-        states, first_parts = side_by_side(
-            lambda: self.diagonalize(among, hermitian=True)[1],
-            lambda: [random_part(), random_part()],
-            self.size,
+        among = np.sort(np.argpartition(diagonal, size - 1)[:size])
+        first_parts, states = side_by_side(
+            first_random_parts, lambda: self.diagonalize(among, hermitian=True)[1], self.size
         )
         guesses = iter(states.T)
         while True:

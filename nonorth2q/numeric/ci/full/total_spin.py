@@ -1,18 +1,16 @@
 """The total spin of full CI vectors, by way of the raising operator Ŝ₊ = Σ b†_pα b̃_pβ."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from math import prod
 
 import numpy as np
+import scipy.sparse
 
-from nonorth2q.integrals.integrals import Integrals
 from nonorth2q.linalg.arrays import Array
 from nonorth2q.numeric.determinants import string_transformation
 from nonorth2q.numeric.determinants.sector import SectorOperator
-from nonorth2q.numeric.determinants.spin_parts import split_by_spin
 from nonorth2q.numeric.determinants.strings import count_strings, creations
-from nonorth2q.numeric.formulas.lowering import RECIPROCAL_BASIS, to_blocks
-from nonorth2q.theory.operators import spin_squared
 from nonorth2q.threads import share_slices
 
 
@@ -32,33 +30,72 @@ class SpinRaiser:
         self._eigenvalues = spins * (spins + 1) - self._offset
         self._shape = (count_strings(orbitals, alpha), count_strings(orbitals, beta))
         self._raised_shape = (count_strings(orbitals, alpha + 1), count_strings(orbitals, beta - 1))
-        self._moves = []
-        gained, lost = creations(orbitals, alpha + 1, 1), creations(orbitals, beta, 1)
-        for orbital in range(orbitals if prod(self._raised_shape) else 0):
-            alphas, betas = np.nonzero(gained.subset == orbital), np.nonzero(lost.subset == orbital)
-            before = alphas[0].copy(), lost.target[betas]
-            after = gained.target[alphas], betas[0].copy()
-            signs = 1.0 * gained.sign[alphas], 1.0 * lost.sign[betas]
-            self._moves.append((before, after, signs))
+        self._orbitals = orbitals
+        self._gained = creations(orbitals, alpha + 1, 1)
+        self._lost = creations(orbitals, beta, 1)
+
+    @cached_property
+    def _tables(self) -> tuple[tuple[Array, ...], tuple[Array, ...]]:
+        """The tables of the kernel `flip_spin`, for Ŝ₊ and for Ŝ₋."""
+        gained, lost = self._gained, self._lost
+        by_string = np.argsort(gained.target, None, "stable").reshape(self._raised_shape[0], -1)
+        by_orbital = np.argsort(lost.subset, None, "stable").reshape(self._orbitals, -1)
+        # Unsigned indices spare the kernel its test for negative ones.
+        longer = lost.target.take(by_orbital).astype(np.uint32)
+        shorter = (by_orbital // lost.subset.shape[1]).astype(np.uint32)
+        signs = 1.0 * lost.sign.take(by_orbital)
+        old_rows = by_string // gained.subset.shape[1]
+        raising = gained.subset.take(by_string), old_rows, 1.0 * gained.sign.take(by_string)
+        lowering = gained.subset.copy(), gained.target.copy(), 1.0 * gained.sign
+        return (*raising, longer, shorter, signs), (*lowering, shorter, longer, signs)
+
+    def _raising_matrix(self, determinants: Array) -> scipy.sparse.coo_array:
+        """Return the columns of the matrix of Ŝ₊ for these positions in the flat CI vector."""
+        shape = (prod(self._raised_shape), len(determinants))
+        if not shape[0]:
+            return scipy.sparse.coo_array((1, len(determinants)))
+        gained, lost = self._gained, self._lost
+        shorter, signs = np.zeros((2, self._shape[1], self._orbitals), np.intp)
+        shorter[lost.target, lost.subset] = np.arange(len(lost.target))[:, None]
+        signs[lost.target, lost.subset] = lost.sign
+        alpha, beta = np.divmod(determinants, self._shape[1])
+        column, slot = np.nonzero(signs[beta[:, None], gained.subset[alpha]])
+        alpha_flips = alpha[column], slot
+        beta_flips = beta[column], gained.subset[alpha_flips]
+        rows = gained.target[alpha_flips] * self._raised_shape[1] + shorter[beta_flips]
+        values = 1.0 * gained.sign[alpha_flips] * signs[beta_flips]
+        return scipy.sparse.coo_array((values, (rows, column)), shape)
+
+    @cached_property
+    def _whole_matrix(self) -> scipy.sparse.coo_array:
+        return self._raising_matrix(np.arange(prod(self._shape)))
+
+    def submatrix(self, determinants: Array) -> Array:
+        """Return the matrix of Ŝ₋Ŝ₊ = Ŝ² − M(M+1) among these positions in the flat CI vector."""
+        raising = self._raising_matrix(determinants)
+        # Only the few determinants that are reached get a row.
+        reached, rows = np.unique(raising.row, return_inverse=True)
+        shape = (len(reached) + 1, len(determinants))
+        raising = scipy.sparse.csr_array((raising.data, (rows, raising.col)), shape)
+        return np.asarray((raising.T @ raising).toarray())
 
     def _moved(self, vector: Array, *, lower: bool = False) -> Array:
         """Return Ŝ₊ times the vector, or with `lower` Ŝ₋ times the vector."""
-        shapes = (self._raised_shape, self._shape) if lower else (self._shape, self._raised_shape)
-        matrix, result = vector.reshape(shapes[0]), np.zeros(shapes[1], vector.dtype)
-        moves = [(b, a, signs) if lower else (a, b, signs) for a, b, signs in self._moves]
-        if matrix.size < string_transformation.WORTH_COMPILING:
-            for source, target, signs in moves:
-                result[np.ix_(*target)] += matrix[np.ix_(*source)] * np.outer(*signs)
-            return result
-        from nonorth2q.numeric.determinants.sigma_kernels import add_moved
+        old, new = (self._raised_shape, self._shape) if lower else (self._shape, self._raised_shape)
+        if not prod(self._raised_shape):
+            return np.zeros(new, vector.dtype)
+        if prod(self._shape) < string_transformation.WORTH_COMPILING:
+            operator = self._whole_matrix.T if lower else self._whole_matrix
+            return np.asarray(operator @ vector.ravel()).reshape(new)
+        from nonorth2q.numeric.determinants.sigma_kernels import flip_spin
 
-        matrix = np.ascontiguousarray(matrix)
-
-        def add(rows: slice) -> None:
-            for source, target, signs in moves:
-                add_moved(result, matrix, source, target, signs, rows.start, rows.stop)
-
-        share_slices(add, len(result), matrix.size * len(moves))
+        matrix, result = np.ascontiguousarray(vector).reshape(old), np.empty(new, vector.dtype)
+        tables = self._tables[lower]
+        share_slices(
+            lambda rows: flip_spin(result, matrix, rows.start, rows.stop, *tables),
+            len(result),
+            matrix.size * self._orbitals,
+        )
         return result
 
     def spin_matrix(self, states: Array) -> Array:
@@ -109,12 +146,6 @@ class SpinRaiser:
             product = self._moved(self._moved(state), lower=True).ravel()
             state = (product - other * state) / (kept - other)
         return state
-
-
-def spin_operator(orbitals: int, electrons: tuple[int, int]) -> SectorOperator:
-    """Return Ŝ² over the determinants of orthonormal orbitals."""
-    operator = to_blocks(spin_squared(), Integrals(np.eye(orbitals)), RECIPROCAL_BASIS)
-    return SectorOperator(split_by_spin(operator), orbitals, electrons)
 
 
 def spin_averaged_diagonal(operator: SectorOperator) -> Array:
