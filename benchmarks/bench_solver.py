@@ -17,7 +17,7 @@ import numpy as np
 import psutil
 from pyscf import ao2mo, fci, gto, lib, mcscf, scf
 from threadpoolctl import threadpool_limits
-from timing import best_times, report
+from timing import report, times_in_turns
 
 import nonorth2q as nq
 
@@ -110,10 +110,14 @@ def two_threads(orbitals):
         with threadpool_limits(threads):
             energy(nq.from_pyscf(chain(orbitals)))
 
-    # Two cores are left undisturbed more rarely than one, so this takes many turns.
-    two, one = best_times(lambda: on(2), lambda: on(1), repeats=15)
-    report(f"singlet of H{orbitals} on two threads", two, "ourselves on one", one)
-    print(f"two threads are {one / two:.2f} times as fast")
+    # On a shared machine the speed of each core drifts, so this takes many turns.
+    two, one = np.array(times_in_turns(lambda: on(2), lambda: on(1), repeats=15))
+    report(f"singlet of H{orbitals} on two threads", two.min(), "ourselves on one", one.min())
+    low, median, high = np.percentile(one / two, [25, 50, 75])
+    print(
+        f"two threads are {one.min() / two.min():.2f} times as fast by the shortest times, and "
+        f"{median:.2f} times in the median turn (quartiles {low:.2f} and {high:.2f})"
+    )
 
 
 def memory(side, orbitals):

@@ -3,16 +3,21 @@
 import time
 
 
-def best_times(*functions, repeats=3):
-    """The shortest time of each function, in seconds. They take turns, to share any noise."""
-    best = [float("inf")] * len(functions)
+def times_in_turns(*functions, repeats):
+    """The wall times of each function, in seconds. They take turns, to share any noise."""
+    times = [[] for _ in functions]
     for _ in range(repeats):
-        for position, function in enumerate(functions):
+        for function, own in zip(functions, times, strict=True):
             time.sleep(0.3)  # lets the idle threads of the last contender stop spinning
             start = time.perf_counter()
             function()
-            best[position] = min(best[position], time.perf_counter() - start)
-    return best
+            own.append(time.perf_counter() - start)
+    return times
+
+
+def best_times(*functions, repeats=3):
+    """The shortest wall time of each function, in seconds."""
+    return [min(times) for times in times_in_turns(*functions, repeats=repeats)]
 
 
 def report(case, ours, peer, theirs):

@@ -43,18 +43,17 @@ class OppositeSpins:
         self._triangle = (firsts, np.arange(1, rows + 1))
         self._whole = (np.tile(firsts[-1], (rows, 1)), np.full(rows, len(kets)))
 
-    def product(self, matrix: Array, *, triangle: bool) -> Array:
-        """Return the operator times `matrix`, or with `triangle` only its lower triangle."""
+    def apply(self, matrix: Array, out: Array, *, triangle: bool) -> None:
+        """Write the operator times `matrix` to `out`; with `triangle` only its lower triangle."""
         integrals = self._integrals.astype(matrix.dtype, copy=False)
         tables = (*self._tables, *(self._triangle if triangle else self._whole))
-        result, rows = np.empty_like(matrix), len(matrix)
+        rows = len(matrix)
 
         def compute(first: int, last: int) -> None:
             # The last rows of a triangle are the longest, so they come first.
-            apply_opposite_spins(result, matrix, integrals, rows - last, rows - first, *tables)
+            apply_opposite_spins(out, matrix, integrals, rows - last, rows - first, *tables)
 
         share_rows(compute, rows, matrix.size * len(integrals), ranges_per_thread=6)
-        return result
 
 
 def _links(orbitals: int, electrons: int) -> tuple[Array, Array, Array]:

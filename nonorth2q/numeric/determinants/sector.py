@@ -19,7 +19,7 @@ from nonorth2q.numeric.determinants.strings import (
     occupations,
     transitions,
 )
-from nonorth2q.threads import share_rows, share_slices, side_by_side
+from nonorth2q.threads import share_rows, side_by_side
 
 if TYPE_CHECKING:  # at run time it would load Numba
     from nonorth2q.numeric.determinants.opposite_spins import OppositeSpins
@@ -91,50 +91,53 @@ class SectorOperator:
         matrix = np.ascontiguousarray(vector, dtype=self.dtype).reshape(self.shape)
         return self.product(matrix, parity).reshape(vector.shape)
 
-    def product(self, matrix: Array, parity: int = 0) -> Array:
+    def product(self, matrix: Array, parity: int = 0, work: Array | None = None) -> Array:
         """Return the operator times matrix[α string, β string], in the precision of that matrix.
 
         A parity of ±1 promises that the matrix is ± its transpose, and that the operator treats
-        both spins alike. Only the lower triangle of the result is then correct.
+        both spins alike. Only the lower triangle of the result is then correct. `work` may offer
+        two arrays like the matrix to overwrite, of which the first is returned.
         """
-        # The two need no result of each other, so neither thread waits while tables are built.
-        result, alpha = side_by_side(
-            partial(self._between_spins, matrix, triangle=bool(parity)),
-            partial(self._within_spin, 0, matrix),
+        result, same = [np.empty_like(matrix) for _ in range(2)] if work is None else work
+        # Neither needs the other's result, so no thread waits while one of them builds its tables.
+        side_by_side(
+            partial(self._between_spins, matrix, result, triangle=bool(parity)),
+            partial(self._within_spin, 0, matrix, same),
             matrix.size,
         )
         if parity:
-            _add(result, alpha, alpha.T, parity)
+            _add_symmetrized(result, same, parity)
         else:
-            _add(result, alpha, self._within_spin(1, matrix.T).T, 1)
-        del alpha
+            result += same
+            self._within_spin(1, matrix.T, same.T)
+            result += same
         if self._constant:
             result += self._constant * matrix
         if others := {ranks: part for ranks, part in self.parts.items() if ranks not in _COMPILED}:
             result += apply_parts(others, self.orbitals, self.electrons, matrix)
         return result
 
-    def _between_spins(self, matrix: Array, *, triangle: bool) -> Array:
-        """Apply the terms that act on one α and one β electron to a CI vector."""
-        if (1, 1) not in self.parts:
-            return np.zeros_like(matrix)
-        return self._opposite_spins.product(matrix, triangle=triangle)
+    def _between_spins(self, matrix: Array, out: Array, *, triangle: bool) -> None:
+        """Write to `out` what the terms on one α and one β electron make of a CI vector."""
+        if (1, 1) in self.parts:
+            self._opposite_spins.apply(matrix, out, triangle=triangle)
+        else:
+            out[:] = 0
 
-    def _within_spin(self, spin: int, matrix: Array) -> Array:
-        """Apply the one- and two-electron terms that act on one spin alone to a CI vector.
+    def _within_spin(self, spin: int, matrix: Array, out: Array) -> None:
+        """Write to `out` what the one- and two-electron terms on one spin make of a CI vector.
 
         The rows of the CI vector `matrix` are the strings of that spin.
         """
         if len(matrix) > MOST_DENSE_STRINGS:
-            return self._through_short_strings(spin, np.ascontiguousarray(matrix))
+            self._through_short_strings(spin, np.ascontiguousarray(matrix), out)
+            return
         dense = self._dense_string_matrix(spin, matrix.dtype)
-        result = np.empty_like(matrix)
         share_rows(
-            lambda first, last: np.matmul(dense[first:last], matrix, out=result[first:last]),
+            lambda first, last: np.matmul(dense[first:last], matrix, out=out[first:last]),
             len(matrix),
             matrix.size * len(matrix),
         )
-        return result
 
     @cached_property
     def _opposite_spins(self) -> "OppositeSpins":
@@ -175,7 +178,7 @@ class SectorOperator:
             self._dense[spin, dtype] = matrix
         return self._dense[spin, dtype]
 
-    def _through_short_strings(self, spin: int, matrix: Array) -> Array:
+    def _through_short_strings(self, spin: int, matrix: Array, out: Array) -> None:
         """Do what `_within_spin` does, but build no matrix between strings.
 
         The sum runs over intermediate strings with one or two electrons fewer.
@@ -187,12 +190,11 @@ class SectorOperator:
             add_one_spin(own, matrix, part.astype(matrix.dtype, copy=False), *table, first, last)
             return own
 
-        result = np.zeros_like(matrix)
+        out[:] = 0
         for rank, part in self._one_spin_parts(spin).items():
             table = creations(self.orbitals, self.electrons[spin], rank)
             work = table.subset.size * table.subset.shape[1]
-            result += sum(share_rows(partial(share, part, table), len(table.subset), work))
-        return result
+            out += sum(share_rows(partial(share, part, table), len(table.subset), work))
 
     def diagonal(self) -> Array:
         """Return the diagonal of a one- and two-electron operator, as [α string, β string]."""
@@ -242,11 +244,13 @@ class SectorOperator:
         return np.asarray(result)
 
 
-def _add(result: Array, alpha: Array, beta: Array, sign: int) -> None:
-    """Add alpha + sign · beta to `result`, on all threads."""
+def _add_symmetrized(result: Array, matrix: Array, sign: int) -> None:
+    """Add the matrix and `sign` times its transpose to the lower triangle of `result`."""
 
-    def add(rows: slice) -> None:
-        result[rows] += alpha[rows]
-        (np.add if sign > 0 else np.subtract)(result[rows], beta[rows], out=result[rows])
+    def add(first: int, last: int) -> None:
+        block = np.s_[len(result) - last : len(result) - first, : len(result) - first]
+        target = result[block]
+        target += matrix[block]
+        (np.add if sign > 0 else np.subtract)(target, matrix.T[block], out=target)
 
-    share_slices(add, len(result), 3 * result.size)
+    share_rows(add, len(result), 40 * result.size, ranges_per_thread=2)

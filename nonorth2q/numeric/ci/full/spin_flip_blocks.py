@@ -44,11 +44,12 @@ class SpinFlipBlock:
             self._row_starts = np.arange(rows + 1) * (np.arange(rows + 1) + parity) // 2
             self._closed_shells = self._row_starts[1:] - 1 if parity > 0 else np.arange(0)
 
-    def expand(self, vector: Array, dtype: type | None = None) -> Array:
+    def expand(self, vector: Array, out: Array | None = None) -> Array:
         """Turn a vector of this symmetry block into a CI vector [α string, β string]."""
+        matrix = np.empty(self._operator.shape, vector.dtype) if out is None else out
         if not self._parity:
-            return np.asarray(vector.reshape(self._operator.shape), dtype)
-        matrix = np.empty(self._operator.shape, dtype or vector.dtype)
+            matrix[:] = vector.reshape(matrix.shape)
+            return matrix
         np.fill_diagonal(matrix, 0)
 
         def fill(rows: slice, entries: slice) -> None:
@@ -89,8 +90,11 @@ class SpinFlipBlock:
 
     def apply(self, vector: Array, *, single: bool = False, out: Array | None = None) -> Array:
         """Return the σ vector Ĥc. With `single`, it is computed in single precision."""
-        dtype = (np.complex64 if np.iscomplexobj(vector) else np.float32) if single else None
-        return self._compress(self._operator.product(self.expand(vector, dtype), self._parity), out)
+        single_type = np.complex64 if np.iscomplexobj(vector) else np.float32
+        # One large array costs far fewer page faults than three, and they stall the other threads.
+        work = np.empty((3, *self._operator.shape), single_type if single else vector.dtype)
+        matrix = self.expand(vector, work[0])
+        return self._compress(self._operator.product(matrix, self._parity, work[1:]), out)
 
     def purify(self, vector: Array) -> Array:
         """Project the spins S > M out of a vector of length 1, if only S = M is wanted."""
