@@ -16,6 +16,7 @@ from nonorth2q.algebra.term.canonical import canonical
 from nonorth2q.algebra.term.contraction import contract
 from nonorth2q.algebra.term.terms import ONE, Term, Terms, first_unused, shifted
 from nonorth2q.errors import InputError
+from nonorth2q.executors import submit
 from nonorth2q.progress import progress
 
 _BATCHES = 32
@@ -177,7 +178,7 @@ class Work:
                         # is opaque, so a scheduler such as Dask's does not take tuples for tasks.
                         ahead = jobs[done + len(futures) : done + _BATCHES]
                         futures += [
-                            self.executor.submit(partial(_sealed, function, j)) for j in ahead
+                            submit(self.executor, partial(_sealed, function, j)) for j in ahead
                         ]
                         yield futures.popleft().result().value
                     advance()

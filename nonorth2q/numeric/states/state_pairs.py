@@ -17,6 +17,7 @@ from nonorth2q.algebra import view
 from nonorth2q.algebra.expression import Expression
 from nonorth2q.algebra.indices import Index
 from nonorth2q.algebra.ordering import normal_order
+from nonorth2q.executors import started
 from nonorth2q.integrals.integrals import Integrals, overlap_of_modes
 from nonorth2q.limits import require_memory
 from nonorth2q.linalg.arrays import Array
@@ -72,7 +73,7 @@ def operator_matrices(
         if m <= n or not hermitian
     ]
     tasks = [partial(_between, operators, bra.expansion, ket.expansion) for bra, ket in pairs]
-    results = [task if executor is None else executor.submit(task).result for task in tasks]
+    results = started(tasks, executor)
     totals = [np.zeros(_shape(operator, len(bras), len(kets))) for operator in operators]
     with progress("Pairs of states", len(tasks)) as advance:
         for (bra, ket), result in zip(pairs, results, strict=True):

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nonorth2q.executors import started
 from nonorth2q.limits import require_memory
 from nonorth2q.linalg.arrays import Array
 from nonorth2q.numeric.ci.density_matrices import Ranks, unpack
@@ -54,10 +55,9 @@ def string_pairs(
         antisymmetrized = (eri - eri.swapaxes(1, 3)).reshape(size**2, size**2)
     batches = np.array_split(np.arange(count), min(count, _BATCHES if executor else count))
     jobs = [partial(_rows, bras, strings, overlap, core, antisymmetrized) for bras in batches]
-    results = [job if executor is None else executor.submit(job).result for job in jobs]
     rows: list[StringPairs] = []
     with progress("Pairing determinants", len(jobs)) as advance:
-        for result in results:
+        for result in started(jobs, executor):
             rows += result()
             advance()
     return StringPairs(*map(np.array, zip(*rows, strict=True)))
