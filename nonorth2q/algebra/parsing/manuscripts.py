@@ -14,6 +14,7 @@ from nonorth2q.algebra.parsing.tex_macros import (
     text_of,
     tokens_in,
 )
+from nonorth2q.algebra.printing.tex_letters import GREEK_COMMANDS
 from nonorth2q.errors import InputError
 
 MOST_FILES = 200
@@ -23,7 +24,11 @@ _INCLUDERS = (r"\input", r"\include", r"\subfile", r"\import", r"\subimport")
 _OTHER_DISPLAYS = {"IEEEeqnarray", "empheq", "dgroup", "darray", "xalignat", "numcases"}
 _OTHER_DISPLAYS |= {"dseries", "subeqnarray", "subnumcases"}
 # TeX allows these only in mathematics.
-_MATH_ONLY = {r"\dagger", r"\sum", r"\frac", r"\delta", r"\hat", r"\tilde", r"\langle", r"\rangle"}
+_MATH_ONLY = {r"\dagger", r"\sum", r"\frac", r"\hat", r"\tilde", r"\langle", r"\rangle", r"\left"}
+_MATH_ONLY |= {"^", *(f"\\{name}" for name in GREEK_COMMANDS.values())}
+# What authors call their own displays, such as \beq, \bea, \eqn and the environment myalign.
+_DISPLAY_MACRO = re.compile(r"\\(?:b(?:e|ea|al|(?:eg)?eq\w*)|eq(?:n|na|s|a|uation)?)")
+_DISPLAY_ENVIRONMENT = re.compile(r"^(?!subequations).*(?:^eq|eq[ns]?\*?$|equat|eqnarray|align)")
 _UNKNOWN_DISPLAY = (
     "an equation stands here in a display that is not known; use equation or align, or define the "
     r'display with \newcommand or \newenvironment, or put "% nonorth2q: skip" before it'
@@ -108,6 +113,8 @@ def displays_in(
                 return
             if name == r"\begin" and environment.rstrip("*") in displays:
                 yield from _display(stream, token, environment)
+            elif name == r"\begin" and not is_inline and _DISPLAY_ENVIRONMENT.search(environment):
+                prose.note_mathematics(token)
         elif not (is_inline or is_preamble) and prose.shows_equation(token, stream):
             yield Display(token, [], _UNKNOWN_DISPLAY)
 
@@ -122,17 +129,26 @@ class _Prose:
     def shows_equation(self, token: Token, stream: TokenStream) -> bool:
         """Take in the next token, and return True if an equation has just become evident.
 
-        That needs an equals sign and a command of math mode on the same or neighbouring lines. Each
-        run of such lines is reported once.
+        That needs an equals sign on the same line as a sign of mathematics, or on a neighbouring
+        one. Such a sign is a command of math mode, or a macro with the usual name of a display.
+        Each run of such lines is reported once.
         """
-        body = stream.macros[token.text].body if token.text in stream.macros else [token]
+        is_defined = token.text in stream.macros
+        body = stream.macros[token.text].body if is_defined else [token]
         found = {"math" for x in body if x.text in _MATH_ONLY}
         if token.text in EQUALS:
             found.add("equals")
         elif token.text == "&" and stream.accept("="):
             found = {"math", "equals"}
-        if not found:
-            return False
+        elif not is_defined and _DISPLAY_MACRO.fullmatch(token.text):
+            found.add("math")
+        return bool(found) and self._completes_equation(token, found)
+
+    def note_mathematics(self, token: Token) -> None:
+        """Record that an environment with the usual name of a display begins at this token."""
+        self._seen, self._last = {"math"}, token
+
+    def _completes_equation(self, token: Token, found: set[str]) -> bool:
         if token.file != self._last.file or token.line > self._last.line + 1:
             self._seen = set()
         before, self._seen, self._last = self._seen, self._seen | found, token
