@@ -74,6 +74,7 @@ def hartree_fock(
     unrestricted: bool = False,
     guess: Array | None = None,
     guess_on: Sequence[int] | None = None,
+    within: Sequence[int] | None = None,
     stability: bool = True,
     tolerance: float = TOLERANCE,
     name: str = "the molecule",
@@ -88,6 +89,7 @@ def hartree_fock(
         guess: the total density to start from, or the α and β densities. Left out, it is that of
             the free atoms if the integrals know their molecule, and else an annealed one.
         guess_on: take only the free atoms that carry these basis functions.
+        within: expand the orbitals in these basis functions only.
         stability: test whether the solution is a minimum, and descend further if it is not. If the
             free atoms lead to a saddle point, or leave a degenerate level partly filled, the
             annealed density is tried too, and the lower minimum wins.
@@ -97,7 +99,7 @@ def hartree_fock(
     Raises:
         ConvergenceError: if the gradient stays larger. Its `result` is the best `HartreeFock`.
     """
-    exact = mean_field_problem(integrals, core, electrons, unrestricted=unrestricted)
+    exact = mean_field_problem(integrals, core, electrons, unrestricted=unrestricted, within=within)
     problem = replace(exact, two_electron=exact.two_electron.for_iterations())
     tolerance = _attainable(exact, tolerance)
     atomic = atomic_density(integrals, guess_on) if guess is None else None
@@ -128,11 +130,12 @@ def mean_field_problem(
     electrons: int | tuple[int, int] | None = None,
     *,
     unrestricted: bool = False,
+    within: Sequence[int] | None = None,
 ) -> MeanFieldProblem:
     """Check that the integrals allow Hartree–Fock, and set up its problem in an orthonormal basis.
 
     `core` replaces their one-electron Hamiltonian, and `electrons`, a number or the pair (α, β),
-    replaces their number of electrons.
+    replaces their number of electrons. `within` lists the only basis functions to be used.
     """
     integrals.require_numbers("Hartree–Fock")
     if integrals.spin_orbitals:
@@ -143,7 +146,11 @@ def mean_field_problem(
             "freeze_core"
         )
     overlap, threshold = integrals.overlap, integrals.threshold
-    basis = canonical_orbitals(overlap, threshold) if threshold else canonical_basis(overlap)
+    used = np.arange(len(overlap)) if within is None else np.array(within)
+    block = overlap[np.ix_(used, used)]
+    orthonormal = canonical_orbitals(block, threshold) if threshold else canonical_basis(block)
+    basis = np.zeros((len(overlap), orthonormal.shape[1]), orthonormal.dtype)
+    basis[used] = orthonormal
     alpha, beta = integrals.spin_counts(electrons)
     if max(alpha, beta) > (size := basis.shape[1]):
         raise InputError(f"the threshold leaves {size} orbitals, too few for the electrons")

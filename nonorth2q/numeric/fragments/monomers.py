@@ -2,19 +2,23 @@
 
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from nonorth2q.errors import InputError
+from nonorth2q.errors import ConvergenceError, InputError
 from nonorth2q.integrals.fragments import Fragment
 from nonorth2q.integrals.integrals import Integrals, require_integrals
-from nonorth2q.linalg.arrays import Array
+from nonorth2q.linalg.arrays import Array, adjoint
 from nonorth2q.scf.hartree_fock import hartree_fock, triplet_gap
 
 # A bound on ε_a − ε_i in hartree, and on the eigenvalues of the scaled orbital Hessian, which are
-# about 1 for a closed shell. The partner's basis functions split a degenerate state by much less.
+# about 1 for a closed shell.
 _LEAST_GAP = 2e-3
+# An eigenvalue below this may be owed to the partner's basis functions: Al beside Ar has 0.015.
+_SOFT = 0.1
 
 
 class SpinChannel(NamedTuple):
@@ -134,14 +138,15 @@ def solved_monomer(integrals: Integrals, number: int, electrons: tuple[int, int]
     """
     fragment, name = (integrals.fragments or ())[number], f"fragment {number}"
     is_open = electrons[0] != electrons[1]
-    found = hartree_fock(
+    solve = partial(
+        hartree_fock,
         integrals,
         core=own_core(integrals, fragment),
         electrons=electrons,
         unrestricted=is_open,
-        guess_on=fragment.orbitals,
         name=name,
     )
+    found = solve(guess_on=fragment.orbitals)
     if not is_open and (gap := triplet_gap(integrals, found)) < 0:
         warnings.warn(
             f"{name} may be an open shell: in Hartree–Fock a triplet lies at least {-gap:.2g} "
@@ -155,6 +160,12 @@ def solved_monomer(integrals: Integrals, number: int, electrons: tuple[int, int]
     )
     channels = tuple(SpinChannel(C[:, :n], C[:, n:], e[:n], e[n:]) for C, e, n in spins)
     gaps = [channel.excitation_energies.min(initial=np.inf) for channel in channels]
-    assert found.lowest_curvature is not None
-    has_gap = min(*gaps, found.lowest_curvature) > _LEAST_GAP
+    curvature = found.lowest_curvature
+    if curvature is not None and _LEAST_GAP < curvature < _SOFT:
+        # The partner's basis functions may have split a degenerate state, so try without them.
+        densities = np.array([C @ adjoint(C) for C in found.occupied])
+        with suppress(ConvergenceError, InputError):
+            curvature = solve(guess=densities, within=fragment.orbitals).lowest_curvature
+    assert curvature is not None
+    has_gap = min(*gaps, curvature) > _LEAST_GAP
     return Monomer(name, fragment, channels, found.electronic_energy, bool(has_gap))

@@ -157,9 +157,11 @@ def test_an_even_open_shell_is_named():
         nq.interaction(molecule("O 0 0 0; O 0 0 1.2; He 0 3 0"))
 
 
-def test_a_degenerate_fragment_is_named():
+# The basis functions of argon split the ²P state of aluminium.
+@pytest.mark.parametrize("atoms", ["He 0 0 0; F 0 0 3", "Ar 0 0 0; Al 0 0 3"])
+def test_a_degenerate_fragment_is_named(atoms):
     with pytest.warns(UserWarning, match="fragment 1 has no gap"):
-        nq.interaction(molecule("He 0 0 0; F 0 0 3"))
+        nq.interaction(molecule(atoms))
 
 
 def test_no_convergence_is_an_error(monkeypatch):
