@@ -1,8 +1,7 @@
 """The density from which Hartree–Fock starts when no free atoms are known."""
 
 import numpy as np
-import scipy.optimize
-import scipy.special
+import scipy  # loads scipy.optimize, which is slow to import, only at its first use
 
 from nonorth2q.linalg.arrays import Array, adjoint
 from nonorth2q.scf.determinant_energy import MeanFieldProblem
@@ -21,14 +20,14 @@ def annealed_density(problem: MeanFieldProblem) -> Array:
     density = np.zeros((len(basis),) * 2)
     for step, temperature in enumerate(_TEMPERATURES):
         energies, vectors = np.linalg.eigh(problem.fock_of_density(density)[0])
-        filling = 2 * _fermi_occupations(energies / temperature, float(np.mean(problem.counts)))
+        filling = 2 * fermi_occupations(energies / temperature, float(np.mean(problem.counts)))
         orbitals = basis @ vectors
         change = (orbitals * filling) @ adjoint(orbitals) - density
         density = density + (_MIXING if step else 1.0) * change
     return density
 
 
-def _fermi_occupations(levels: Array, electrons: float) -> Array:
+def fermi_occupations(levels: Array, electrons: float) -> Array:
     """The Fermi–Dirac occupations, from 0 to 1, that add up to `electrons`.
 
     `levels` are the orbital energies in rising order, divided by the temperature.

@@ -7,8 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
-import scipy.optimize
-import scipy.special
 
 from nonorth2q.counts import as_count
 from nonorth2q.errors import InputError
@@ -47,6 +45,7 @@ from nonorth2q.numeric.valence_bond.guess_field import (
 )
 from nonorth2q.orbitals.overlap import overlap_power
 from nonorth2q.scf.hartree_fock import HartreeFock
+from nonorth2q.scf.starting_density import fermi_occupations
 
 # The electronic temperature, in hartree, at which nearly degenerate levels share their electrons.
 _TEMPERATURE = 0.02
@@ -280,13 +279,8 @@ def _smeared_density(fock: Array, electrons: int) -> Array:
     Degenerate levels thus get equal occupations. Both matrices are in an orthonormal basis.
     """
     energies, orbitals = np.linalg.eigh(fock)
-
-    def filling(level: float) -> Array:
-        return np.asarray(2 * scipy.special.expit((level - energies) / _TEMPERATURE))
-
-    bounds = (energies[0] - 10, energies[-1] + 10)
-    level = scipy.optimize.brentq(lambda level: filling(level).sum() - electrons + 1e-9, *bounds)
-    return np.asarray((orbitals * filling(level)) @ adjoint(orbitals))
+    filling = 2 * fermi_occupations(energies / _TEMPERATURE, electrons / 2)
+    return np.asarray((orbitals * filling) @ adjoint(orbitals))
 
 
 def _active_electrons(
