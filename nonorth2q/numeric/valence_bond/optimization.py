@@ -16,7 +16,7 @@ from nonorth2q.numeric.valence_bond.fock_operators import require_variational
 from nonorth2q.numeric.valence_bond.guess import Guess, other_starts, read_guess, starting_orbitals
 from nonorth2q.numeric.valence_bond.orbital_roles import OrbitalRoles
 from nonorth2q.numeric.valence_bond.orbital_search import OrbitalSearch
-from nonorth2q.numeric.valence_bond.result_checks import fragile_symmetry, sunken_orbitals
+from nonorth2q.numeric.valence_bond.result_checks import near_degeneracy, sunken_orbitals
 from nonorth2q.numeric.valence_bond.vbscf_solution import ValenceBondSolution
 
 
@@ -105,7 +105,7 @@ def vbscf(
     solution.converged = not found.failure
     if found.failure:
         raise ConvergenceError(found.failure, solution)
-    solution.warnings = (*sunken_orbitals(solution), *fragile_symmetry(found.point))
+    solution.warnings = (*sunken_orbitals(solution), *near_degeneracy(found.point))
     for message in solution.warnings:
         warnings.warn(message, stacklevel=2)
     return solution

@@ -1,7 +1,6 @@
 """Signs that a converged valence-bond result does not mean what it seems to."""
 
 from collections.abc import Collection, Iterator
-from contextlib import suppress
 
 import numpy as np
 
@@ -34,22 +33,33 @@ def above_hartree_fock(solution: ValenceBondSolution) -> Iterator[str]:
         )
 
 
-def fragile_symmetry(point: SurfacePoint) -> Iterator[str]:
-    """Yield a warning if equivalent structures were held at equal weights near a degeneracy.
+def near_degeneracy(point: SurfacePoint) -> Iterator[str]:
+    """Yield a warning if another state lies just above the last one that was asked for.
 
-    A solution of lower symmetry may then have a lower energy.
+    The weights are then those of only one component of the level. If equivalent structures were
+    held at equal weights, a solution of lower symmetry may also have a lower energy.
     """
-    if point.combinations is None or point.surface.roles.breathing:
+    if point.surface.roles.breathing:
         return
-    with suppress(InputError):  # there may be only one independent state
-        lowest, following = lowest_states(point.hamiltonian, point.metric, 2)[0]
-        if following - lowest < _NEARLY_DEGENERATE:
-            yield (
-                "equivalent structures were kept at equal weights, but the next state lies only "
-                f"{following - lowest:.4f} hartree higher, so a solution of lower symmetry may lie "
-                "below this one. Compare one structure alone (--structures), breathing orbitals "
-                "(--breathing) or an average over both states (--roots)"
-            )
+    try:
+        energies = lowest_states(point.hamiltonian, point.metric, len(point.energies) + 1)[0]
+    except InputError:  # there is no further independent state
+        return
+    if (gap := energies[-1] - energies[-2]) >= _NEARLY_DEGENERATE:
+        return
+    if point.combinations is None:
+        yield (
+            f"the next state lies only {gap:.4f} hartree higher. If the two are degenerate, the "
+            "weights are those of an arbitrary one, and equivalent structures can differ in "
+            "weight. Compare an average over both states (--roots)"
+        )
+    else:
+        yield (
+            "equivalent structures were kept at equal weights, but the next state lies only "
+            f"{gap:.4f} hartree higher, so a solution of lower symmetry may lie below this one. "
+            "Compare one structure alone (--structures), breathing orbitals (--breathing) or an "
+            "average over both states (--roots)"
+        )
 
 
 def sunken_orbitals(solution: ValenceBondSolution) -> Iterator[str]:

@@ -131,6 +131,16 @@ def test_far_apart_fluorine_atoms_and_their_anion():
     assert anion.weights() == pytest.approx([0.5, 0.5], abs=1e-9)
 
 
+@pytest.mark.filterwarnings("ignore:equivalent structures may")
+def test_one_component_of_a_degenerate_state_is_named():
+    triangle = molecule(f"H 0 0 0; H 0 0 1.5; H 0 {1.5 * 0.75**0.5} 0.75")
+    with pytest.warns(UserWarning, match="the next state lies only 0.0000 hartree higher"):
+        valence_bond(triangle, "1s")
+    both = valence_bond(triangle, "1s", roots=2)
+    assert both.energies[0] == pytest.approx(both.energies[1], abs=1e-7)
+    assert not any("next state" in message for message in both.warnings)
+
+
 def test_suspect_results_are_named():
     fluorine = molecule("F 0 0 0; F 0 0 1.4")
     with pytest.warns(UserWarning, match="hartree above Hartree–Fock"):

@@ -17,7 +17,7 @@ from nonorth2q.numeric.valence_bond.orbital_roles import OrbitalRoles
 from nonorth2q.numeric.valence_bond.orbital_search import OrbitalSearch
 from nonorth2q.numeric.valence_bond.result_checks import (
     above_hartree_fock,
-    fragile_symmetry,
+    near_degeneracy,
     sunken_orbitals,
     undetermined_weights,
     unequal_equivalents,
@@ -81,7 +81,7 @@ def optimised(
         solution.assumptions += (f"two-electron integrals: density-fitted in {name}",)
     solution.supports, solution.structure_numbers = tuple(atoms), tuple(setup.structures)
     solution.orbital_names = tuple(own.name for own in setup.active)
-    solution.warnings = (*sunken_orbitals(solution), *fragile_symmetry(found.point))
+    solution.warnings = (*sunken_orbitals(solution), *near_degeneracy(found.point))
     solution.warnings += tuple(unequal_equivalents(solution, setup.decisions.structures.unmatched))
     if setup.pairs_broken_bond:
         solution.warnings += (
