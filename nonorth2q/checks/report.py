@@ -23,6 +23,7 @@ FOCK_ORBITALS = 4
 SPECTRUM_ORBITALS = 24
 # Each check of a whole basis takes K⁵ operations, so of a larger basis only a subset is checked.
 WHOLE_ORBITALS, PART_ORBITALS = 60, 32
+_TITLES = {"half": "biorthogonal"}  # programs rely on the key
 _SAMPLES = ((0, 0, 0, 0), (0, 1, 2, 2), (2, 2, 0, 1), (1, 0, 2, 2))
 
 
@@ -76,7 +77,7 @@ class Report:
         electrons = "" if self.electrons is None else f", {self.electrons} electrons"
         lines = [f"{self.orbitals} orbitals{electrons}, cond(S) = {self.condition_number:.4g}", ""]
         for name, form in self.hamiltonians.items():
-            lines.append(f"{name.replace('half', 'biorthogonal'):<12} Ĥ = {form}")
+            lines.append(f"{_TITLES.get(name, name):<12} Ĥ = {form}")
         lines += [""] * bool(self.generalized)
         lines += [f"G[{','.join(map(str, k))}] = {v: z.12f}" for k, v in self.generalized.items()]
         lines += ["", "result  residual  tolerance  orbitals  check"]
