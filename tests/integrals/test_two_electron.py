@@ -12,7 +12,7 @@ from pyscf import ao2mo, df, gto
 
 import nonorth2q as nq
 from nonorth2q.integrals.derived_integrals import DerivedIntegrals
-from nonorth2q.interop.molecules import exact_integrals
+from nonorth2q.interop.molecules import exact_integrals, stored_integrals
 from tests.depth import examples
 from tests.molecules import molecule
 
@@ -123,6 +123,19 @@ def test_each_operation(kind, seed, widths, phases):
                 g.coulomb_exchange_of(lefts, rights, plus_adjoint=True),
                 g.coulomb_exchange(D + D.conj().swapaxes(1, 2)),
             )
+
+
+@settings(max_examples=examples(20))
+@given(st.integers(0, 2**32), st.integers(1, 8), st.integers(0, 150), st.booleans(), st.booleans())
+def test_stored_integrals_are_read_in_pieces_of_any_size(seed, count, cached, real, symmetric):
+    eri = SPLIT.intor("int2e")
+    D = np.random.default_rng(seed).standard_normal((count, *eri.shape[:2], 2))
+    D = D[..., 0] if real else D @ [1, 1j]
+    D = D + D.swapaxes(1, 2) if symmetric else D
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(stored_integrals, "_CACHED", cached)
+        found = stored_integrals.StoredIntegrals.of_molecule(SPLIT).coulomb_exchange(D)
+    assert_close(found, [np.einsum("pqrs,nsr->npq", eri, D), np.einsum("psrq,nsr->npq", eri, D)])
 
 
 @pytest.mark.parametrize("kind", ["slabs", "fitted", "complex fit"])

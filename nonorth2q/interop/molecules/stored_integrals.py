@@ -19,10 +19,19 @@ from nonorth2q.linalg.arrays import Array, is_symmetric_stack
 # Products of primitive Gaussians below exp(−42) are skipped, in place of PySCF's exp(−60). That
 # changes an integral by about 1e-12.
 _EXPONENT_CUTOFF = 42
+_CACHED = 300_000  # the number of integrals that stay in the cache from one product to the next
+# For so few densities, one matrix–vector product for each is faster than a matrix product for all.
+_FEW_DENSITIES = 6
 
 
 def _triangular(n: int) -> int:
     return n * (n + 1) // 2
+
+
+def _rows_times(rows: Array, matrix: Array) -> Array:
+    """Return rows @ matrix, in the way that is fastest for their number."""
+    rows = np.ascontiguousarray(rows)
+    return times(rows, matrix) if len(rows) > _FEW_DENSITIES else times(rows[:, None], matrix)[:, 0]
 
 
 def stored_bytes(orbitals: int) -> int:
@@ -100,12 +109,17 @@ class StoredIntegrals(TwoElectronIntegrals):
         coulomb, exchange = np.zeros_like(D, order="C"), np.zeros_like(both, order="C")
         for i, slab in enumerate(self._slabs):
             m = i + 1
-            by_k, by_l = slab.reshape(m, -1), slab.reshape(-1, m)
-            coulomb[:, i, :m] += times(sums[:, :m, :m].reshape(count, -1), by_k.T)
-            coulomb[:, :m, :m] += times(sums[:, i, :m].copy(), by_k).reshape(-1, m, m)
-            if with_exchange:
-                exchange[:, i, :m] += times(both[:, :m, :m].reshape(len(both), -1), by_l)
-                exchange[:, :m, :m] += times(both[:, i, :m].copy(), by_l.T).reshape(-1, m, m)
+            all_pairs = sums[:, :m, :m].reshape(count, -1)
+            step = m if count > _FEW_DENSITIES else 1 + _CACHED // m**2
+            for first in range(0, m, step):
+                k = slice(first, min(first + step, m))
+                by_k, by_l = slab[k].reshape(-1, m * m), slab[k].reshape(-1, m)
+                coulomb[:, i, k] += _rows_times(all_pairs, by_k.T)
+                coulomb[:, :m, :m] += _rows_times(sums[:, i, k], by_k).reshape(count, m, m)
+                if with_exchange:
+                    exchange[:, i, :m] += _rows_times(both[:, k, :m].reshape(len(both), -1), by_l)
+                    rows = _rows_times(both[:, i, :m], by_l.T)
+                    exchange[:, k, :m] += rows.reshape(len(both), -1, m)
         return (
             self._in_given_order(coulomb + coulomb.swapaxes(1, 2)) / 2,
             self._in_given_order(exchange[:count] + exchange[-count:].swapaxes(1, 2)),
