@@ -1,6 +1,7 @@
 """Active spaces and Hartree–Fock of benzene and others, beside PySCF.
 
 Without arguments, it times `active_space` and Hartree–Fock in this process, which takes minutes.
+Both sides run on one thread, or with `--threads` on as many as they are allowed.
 PySCF runs with its default tolerance, which leaves a gradient near 1e-5 where ours leaves 1e-8.
 
 With `capped`, it takes benzene in cc-pVTZ (264 functions), or in a basis named next, to a (6,6)
@@ -20,6 +21,7 @@ from pathlib import Path
 
 import numpy as np
 from pyscf import gto, mcscf, scf
+from threadpoolctl import threadpool_limits
 from timing import best_times, report
 
 import nonorth2q as nq
@@ -101,6 +103,9 @@ def active_space(mol):
     plain, tested, peer = best_times(lambda: ours(stability=False), ours, theirs)
     report("benzene/cc-pvdz (6,6)", plain, "PySCF RHF + CASCI's h, g", peer)
     report("  with our stability test", tested, "the same", peer)
+    # A virtual machine is slow to supply memory that was not in use a moment ago.
+    (plain,), (peer,) = best_times(lambda: ours(stability=False)), best_times(theirs)
+    report("  without it, each side three times in a row", plain, "the same", peer)
 
 
 def mean_field(name, mol, kind, density_fit=False):
@@ -138,4 +143,8 @@ def main():
 
 
 if __name__ == "__main__":
-    capped(*sys.argv[2:]) if sys.argv[1:2] == ["capped"] else main()
+    if sys.argv[1:2] == ["capped"]:
+        capped(*sys.argv[2:])
+    else:
+        with threadpool_limits(None if "--threads" in sys.argv else 1):
+            main()

@@ -8,6 +8,7 @@ from functools import partial
 import fastfermion
 import openfermion as of
 from pyscf import gto
+from threadpoolctl import threadpool_limits
 from timing import best_times, report
 
 import nonorth2q as nq
@@ -58,6 +59,7 @@ def bravyi_kitaev(orbitals):
 
 
 if __name__ == "__main__":
-    jordan_wigner(14)
-    jordan_wigner(20)
-    bravyi_kitaev(10)
+    with threadpool_limits(1):
+        jordan_wigner(14)
+        jordan_wigner(20)
+        bravyi_kitaev(10)
