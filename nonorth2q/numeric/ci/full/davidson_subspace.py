@@ -82,7 +82,7 @@ class DavidsonSubspace:
         weights, rows = weights.reshape(len(values), -1), self._rows[: 2 * self.size]
 
         def compute(share: slice) -> list[float]:
-            for part in _pieces(share, 16 * _COLUMNS):
+            for part in _pieces(share, 4 * _COLUMNS):
                 np.matmul(weights, rows[:, part], out=result[:, part])
             return [np.vdot(row, row).real for row in result[:, share]]
 
