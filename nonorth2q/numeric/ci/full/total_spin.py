@@ -36,7 +36,10 @@ class SpinRaiser:
 
     @cached_property
     def _tables(self) -> tuple[tuple[Array, ...], tuple[Array, ...]]:
-        """The tables of the kernel `flip_spin`, for Ŝ₊ and for Ŝ₋."""
+        """The tables of the kernel `flip_spin`, for Ŝ₊ and for Ŝ₋.
+
+        Ŝ₊ adds an electron to the α string, and turns a `longer` β string into a `shorter` one.
+        """
         gained, lost = self._gained, self._lost
         by_string = np.argsort(gained.target, None, "stable").reshape(self._raised_shape[0], -1)
         by_orbital = np.argsort(lost.subset, None, "stable").reshape(self._orbitals, -1)
@@ -46,6 +49,7 @@ class SpinRaiser:
         signs = 1.0 * lost.sign.take(by_orbital)
         old_rows = by_string // gained.subset.shape[1]
         raising = gained.subset.take(by_string), old_rows, 1.0 * gained.sign.take(by_string)
+        # Read-only arrays would make Numba compile the kernel a second time.
         lowering = gained.subset.copy(), gained.target.copy(), 1.0 * gained.sign
         return (*raising, longer, shorter, signs), (*lowering, shorter, longer, signs)
 
@@ -53,7 +57,7 @@ class SpinRaiser:
         """Return the columns of the matrix of Ŝ₊ for these positions in the flat CI vector."""
         shape = (prod(self._raised_shape), len(determinants))
         if not shape[0]:
-            return scipy.sparse.coo_array((1, len(determinants)))
+            return scipy.sparse.coo_array(shape)
         gained, lost = self._gained, self._lost
         shorter, signs = np.zeros((2, self._shape[1], self._orbitals), np.intp)
         shorter[lost.target, lost.subset] = np.arange(len(lost.target))[:, None]
@@ -75,7 +79,7 @@ class SpinRaiser:
         raising = self._raising_matrix(determinants)
         # Only the few determinants that are reached get a row.
         reached, rows = np.unique(raising.row, return_inverse=True)
-        shape = (len(reached) + 1, len(determinants))
+        shape = (len(reached), len(determinants))
         raising = scipy.sparse.csr_array((raising.data, (rows, raising.col)), shape)
         return np.asarray((raising.T @ raising).toarray())
 
